@@ -1,0 +1,1 @@
+"""EPANET simulation and the service limits that a design must meet."""

@@ -1,0 +1,1 @@
+"""Files and encodings: .inp text, tables and atomic output."""

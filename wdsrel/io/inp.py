@@ -1,0 +1,146 @@
+"""An EPANET input file as the user saved it: its rows, and edits that keep all else."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from wdsrel.errors import InputError
+from wdsrel.io.text import PADDING, Encoding, decode, detect_encoding
+
+SECTIONS = (
+    *("TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "CONTROLS"),
+    *("RULES", "DEMANDS", "SOURCES", "EMITTERS", "LEAKAGE", "PATTERNS", "CURVES", "QUALITY"),
+    *("STATUS", "ROUGHNESS", "ENERGY", "REACTIONS", "MIXING", "REPORT", "TIMES", "OPTIONS"),
+    *("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS", "END"),
+)
+# EPANET 2.0 tells sections apart by their first four letters.
+_SECTION_BY_START = {name[:4].encode(): name for name in SECTIONS}
+_TOKEN = re.compile(rb'"[^"\r\n]*"?|[^ \t\r\n]+')
+# EPANET reads past the end of a line that holds a quoted space, so it is given this instead.
+QUOTED_SPACE = b"\x01"
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """A line of data. Tokens stay bytes, because EPANET limits ids to 31 bytes."""
+
+    section: str
+    line: int
+    tokens: tuple[bytes, ...]
+    comment: bytes = b""
+
+    def starts(self, position: int, keyword: bytes) -> bool:
+        """Whether a token begins with a keyword, which is how EPANET matches them."""
+        return len(self.tokens) > position and self.tokens[position].upper().startswith(keyword)
+
+    def point(self) -> tuple[float, float] | None:
+        x, y, *_ = (*map(number, self.tokens[1:3]), None, None)
+        return (x, y) if x is not None and y is not None and math.isfinite(x + y) else None
+
+    def with_token(self, position: int, token: bytes) -> "Row":
+        return replace(self, tokens=(*self.tokens[:position], token, *self.tokens[position + 1 :]))
+
+
+@dataclass(frozen=True)
+class InpFile:
+    """The bytes of an .inp file. `body` is in an ASCII-compatible encoding, without its mark."""
+
+    name: str
+    body: bytes
+    encoding: Encoding
+    tail: bytes = b""
+
+    @classmethod
+    def from_bytes(cls, data: bytes, name: str, encoding: str | None = None) -> "InpFile":
+        found = detect_encoding(data, encoding)
+        if not found.wide:
+            return cls(name, data[len(found.mark) :], found)
+        text = decode(data, found, name)
+        return cls(name, text.encode(), found, data[len(found.mark + text.encode(found.name)) :])
+
+    def to_bytes(self) -> bytes:
+        body = self.body.decode().encode(self.encoding.name) if self.encoding.wide else self.body
+        return self.encoding.mark + body + self.tail
+
+    @property
+    def codec(self) -> str:
+        """The encoding of `body` and of every token."""
+        return "utf-8" if self.encoding.wide else self.encoding.name
+
+    def text(self, token: bytes) -> str:
+        return token.replace(QUOTED_SPACE, b" ").decode(self.codec, "backslashreplace")
+
+    def place(self, row: Row) -> str:
+        return f"{self.name}, line {row.line}"
+
+    def rows(self) -> Iterator[Row]:
+        """Every data line up to [END]. Like EPANET, this passes over text before any section."""
+        section = None
+        for line_number, line in enumerate(self.body.splitlines(), 1):
+            content, _, comment = line.partition(b";")
+            tokens = _split(content.strip(PADDING.encode()))
+            if not tokens:
+                continue
+            if tokens[0].startswith(b"["):
+                opened = _SECTION_BY_START.get(tokens[0][1:5].upper().rstrip(b"]"))
+                if opened == "END":
+                    return
+                if opened is None and section != "TITLE":
+                    raise InputError(
+                        f"{self.name}, line {line_number}: {self.text(tokens[0][:40])} is not an "
+                        "EPANET section; correct its spelling, or remove it with its lines"
+                    )
+                if opened:
+                    section = opened
+                    continue
+            if section:
+                yield Row(section, line_number, tokens, comment.strip())
+
+    def points(self, section: str) -> Iterator[tuple[str, tuple[float, float]]]:
+        """The usable rows of [COORDINATES] or [VERTICES], by id."""
+        for row in self.rows():
+            if row.section == section and (point := row.point()):
+                yield self.text(row.tokens[0]), point
+
+    def with_diameters(self, diameters: Mapping[str, float]) -> "InpFile":
+        """Replace the diameter field of the named pipes; values are in the file's units."""
+        lines = self.body.splitlines(keepends=True)
+        for row in self.rows():
+            pipe = self.text(row.tokens[0]) if row.section == "PIPES" else None
+            if pipe in diameters and pipe is not None and len(row.tokens) > 3:
+                size = format_number(diameters[pipe]).encode()
+                lines[row.line - 1] = _replace_field(lines[row.line - 1], 4, size)
+        return replace(self, body=b"".join(lines))
+
+
+def number(token: bytes) -> float | None:
+    try:
+        return float(token)
+    except ValueError:
+        return None
+
+
+def format_number(value: float) -> str:
+    """Twelve digits: enough for any real size, and free of unit-conversion dust."""
+    return f"{value:.12g}"
+
+
+def _split(content: bytes) -> tuple[bytes, ...]:
+    if b'"' not in content:
+        return tuple(content.split())
+    return tuple(
+        token.strip(b'"').replace(b" ", QUOTED_SPACE) or b'""' if token[:1] == b'"' else token
+        for token in _TOKEN.findall(content)
+    )
+
+
+def _replace_field(line: bytes, position: int, value: bytes) -> bytes:
+    content = line.partition(b";")[0].rstrip(PADDING.encode())
+    spans = [match.span() for match in _TOKEN.finditer(content)]
+    if len(spans) > position:
+        start, end = spans[position]
+        return line[:start] + value + line[end:]
+    # EPANET 2.3 lets a row stop before its diameter.
+    end = spans[-1][1]
+    return line[:end] + b" " + value + line[end:]

@@ -1,0 +1,229 @@
+"""A table that has been read: its columns, and their cells parsed with their place."""
+
+import itertools
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.arrays import Floats, Ints
+from wdsrel.errors import InputError, InputWarning, require_choice, some
+from wdsrel.io.cells import MAX_ROWS, Grid, Typed, file_grids, frame_grid
+from wdsrel.io.numerals import parse_number, proven_marks
+from wdsrel.io.text import FilePath
+
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2014"))
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """A table with directions for reading it. Accepted wherever a table is.
+
+    Parameters
+    ----------
+    source
+        A CSV or .xlsx file, or a DataFrame.
+    columns
+        wdsrel's column names mapped to yours, such as ``{"length_m": "Shape_Length"}``.
+    where
+        Use only the rows whose column holds this value, or one of these values.
+    encoding
+        The code page of a text file that is not Unicode, such as ``"cp1250"``.
+    decimal
+        ``"."`` or ``","``, for when the numbers themselves leave it open.
+    dates
+        ``"dmy"`` or ``"mdy"``, for when the dates themselves leave it open.
+    sheet
+        The worksheet, for when several have the columns.
+    """
+
+    source: FilePath | pd.DataFrame
+    columns: Mapping[str, str] = field(default_factory=dict)
+    where: Mapping[str, str | Collection[str]] = field(default_factory=dict)
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    sheet: str | None = None
+
+
+TableSource = FilePath | pd.DataFrame | TableFile
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that a reader wants.
+
+    `also` is a regular expression for its other names, as `header_key` spells them. `units` maps
+    the unit that must end the header to the factor that gives SI.
+    """
+
+    name: str
+    also: str = ""
+    units: Mapping[str, float] | None = None
+    required: bool = True
+
+    def factor(self, key: str) -> float | None:
+        """The header's factor to SI; NaN if it lacks a known unit; None if it is not ours."""
+        names = "|".join(filter(None, (self.name, self.also)))
+        if self.units is None:
+            return 1.0 if re.fullmatch(names, key) else None
+        for unit, factor in self.units.items():
+            if key.endswith(f"_{unit}") and re.fullmatch(names, key[: -len(unit) - 1]):
+                return factor
+        return np.nan if re.fullmatch(names, key) else None
+
+    @property
+    def example(self) -> str:
+        return f"{self.name}_{next(iter(self.units))}" if self.units else self.name
+
+
+def header_key(header: str) -> str:
+    """`Unit Cost ($/ft)` becomes `unit_cost_per_ft`."""
+    text = unicodedata.normalize("NFKC", header[:200]).casefold().replace("/", " per ")
+    return re.sub(r"[\W_]+", "_", text).strip("_")
+
+
+def fold_case(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text under recognised columns, each row with its line number."""
+
+    name: str
+    row_word: str
+    header: list[str]
+    lines: list[int]
+    rows: list[list[str]]
+    positions: dict[str, int]
+    factors: dict[str, float]
+    options: TableFile
+    separator: str = ""
+    filtered_lines: Sequence[int] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.positions
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.name}, {self.row_word} {self.lines[row]}: {cause}")
+
+    def heading(self, column: str) -> str:
+        """The column as the user's file names it."""
+        return self.header[self.positions[column]]
+
+    def text(self, column: str, *, allow_missing: bool = False) -> list[str]:
+        position = self.positions[column]
+        cells = [row[position] for row in self.rows]
+        if not allow_missing and "" in cells:
+            raise self.error(cells.index(""), f"{self.heading(column)} is empty")
+        return cells
+
+    def numbers(
+        self,
+        column: str,
+        *,
+        allow_missing: bool = False,
+        at_least: float = -np.inf,
+        above: float = -np.inf,
+        at_most: float = np.inf,
+        convert: bool = True,
+    ) -> Floats:
+        """The column, converted to SI. Missing cells are NaN where they are allowed."""
+        cells = self.text(column, allow_missing=allow_missing)
+        decimal = self._decimal_mark(column, cells)
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            value = parse_number(cell, decimal)
+            if value is None and allow_missing and is_missing(cell):
+                continue
+            if value is None:
+                cause = f"is not a number with the decimal mark {decimal!r}"
+            elif value <= above:
+                cause = f"must be above {above:g}"
+            elif value < at_least:
+                cause = f"must be at least {at_least:g}"
+            elif value > at_most:
+                cause = f"must be at most {at_most:g}"
+            else:
+                values[row] = value
+                continue
+            raise self.error(row, f"{self.heading(column)} {cell[:40]!r} {cause}")
+        return values * self.factors[column] if convert else values
+
+    def lookup(self, column: str, ids: Sequence[str], what: str) -> Ints:
+        """Each row's position in `ids`. An unknown id is an error."""
+        cells, found = self.text(column), self.find(column, ids)
+        unknown = np.flatnonzero(found < 0)
+        if unknown.size:
+            cell = cells[unknown[0]]
+            more = f" ({unknown.size:,} rows in all)" if unknown.size > 1 else ""
+            hint = "" if cell.isascii() else "; if its letters look wrong, give --encoding"
+            raise self.error(int(unknown[0]), f"there is no {what} {cell[:60]!r}{more}{hint}")
+        return found
+
+    def find(self, column: str, ids: Sequence[str]) -> Ints:
+        """Each row's position in `ids`, or -1. Letter case may differ where one id fits."""
+        exact = {name: position for position, name in enumerate(ids)}
+        cells = self.text(column, allow_missing=True)
+        found = np.array([exact.get(cell, -1) for cell in cells], dtype=int)
+        if (found < 0).any():
+            loose: dict[str, int] = {}
+            for name, position in exact.items():
+                loose[fold_case(name)] = -1 if fold_case(name) in loose else position
+            unknown = np.flatnonzero(found < 0)
+            found[unknown] = [loose.get(fold_case(cells[row]), -1) for row in unknown]
+            matched = dict.fromkeys(cells[row] for row in unknown if found[row] >= 0)
+            if matched:
+                message = f"{self.name}: ids matched in another letter case: {some(matched)}"
+                warnings.warn(message, InputWarning, stacklevel=2)
+        return found
+
+    def require_unique(self, column: str, keys: Sequence[object] | None = None) -> None:
+        cells = self.text(column)
+        first: dict[object, int] = {}
+        for row, key in enumerate(cells if keys is None else keys):
+            if first.setdefault(key, row) != row:
+                earlier = f"{self.row_word} {self.lines[first[key]]}"
+                raise self.error(row, f"{self.heading(column)} {cells[row]!r} repeats {earlier}")
+
+    def _decimal_mark(self, column: str, cells: list[str]) -> str:
+        if self.options.decimal:
+            return self.options.decimal
+        marks = proven_marks(cells)
+        # Where both appear, the cells of the other kind are refused one by one.
+        if marks:
+            return "." if "." in marks else ","
+        doubtful = [
+            row
+            for row, cell in enumerate(cells)
+            if not isinstance(cell, Typed) and parse_number(cell, ".") != parse_number(cell, ",")
+        ]
+        if not doubtful:
+            return "."
+        marks = proven_marks(cell for row in self.rows for cell in row)
+        if len(marks) == 1:
+            return marks.pop()
+        commas = [row for row in doubtful if "," in cells[row]]
+        if not commas and self.separator != ";":
+            return "."
+        row = (commas or doubtful)[0]
+        raise self.error(
+            row,
+            f"{self.heading(column)} {cells[row]!r} could be a decimal or a thousands separator; "
+            "name the decimal mark with --decimal",
+        )
+
+

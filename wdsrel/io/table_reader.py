@@ -1,0 +1,171 @@
+"""The one table reader: find the header row, recognise its columns and gather the rows."""
+
+import itertools
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.errors import InputError, require_choice, some
+from wdsrel.io.cells import MAX_ROWS, Grid, file_grids, frame_grid
+from wdsrel.io.table import Column, Table, TableFile, TableSource, fold_case, header_key
+
+_HEADER_WITHIN = 100
+
+
+def read_table(
+    source: TableSource, columns: Sequence[Column], what: str, *, header_optional: bool = False
+) -> Table:
+    """Read the table called `what`. With `header_optional`, a bare list is its first column."""
+    options = source if isinstance(source, TableFile) else TableFile(source)
+    if options.decimal is not None:
+        require_choice("decimal", options.decimal, (".", ","))
+    searches = [_find_header(grid, columns, options) for grid in _grids(options, what)]
+    complete = [search for search in searches if not search.missing]
+    if len(complete) > 1 and not complete[0].grid.separator:
+        names = some(search.grid.name for search in complete)
+        raise InputError(f"several sheets have the {what} columns ({names}); name one (--sheet)")
+    if not searches:
+        raise InputError(f"{options.source}: the workbook has no sheets")
+    best = max(complete or searches, key=lambda search: len(search.positions))
+    if best.missing and header_optional and not best.positions:
+        best = _bare_list(searches[0], columns[0])
+    if best.missing:
+        raise InputError(best.complaint(what))
+    return _fill(best, options)
+
+
+@dataclass
+class _Search:
+    """How well a grid's best header row fits, and the rows read to find that out."""
+
+    grid: Grid
+    read: list[tuple[int, list[str]]]
+    missing: list[Column]
+    at: int = -1
+    header: list[str] = field(default_factory=list)
+    positions: dict[str, int] = field(default_factory=dict)
+    factors: dict[str, float] = field(default_factory=dict)
+    fault: str = ""
+
+    def complaint(self, what: str) -> str:
+        if self.fault or not self.read:
+            return self.fault or f"{self.grid.name}: the {what} table is empty"
+        seen = some(filter(None, self.header or self.read[0][1]), 12)[:300]
+        wanted = ", ".join(column.example for column in self.missing)
+        return (
+            f"{self.grid.name}: the {what} table needs a header with {wanted}; found {seen}. "
+            "Rename the columns, or map them to these names"
+        )
+
+
+def _grids(options: TableFile, what: str) -> list[Grid]:
+    if isinstance(options.source, pd.DataFrame):
+        return [frame_grid(options.source, f"the {what} DataFrame")]
+    if not isinstance(options.source, str | os.PathLike):
+        kind = type(options.source).__name__
+        raise InputError(f"{what} must be a file name or a DataFrame; got {kind}")
+    return list(file_grids(options.source, options.encoding, options.sheet))
+
+
+def _find_header(grid: Grid, columns: Sequence[Column], options: TableFile) -> _Search:
+    required = [column for column in columns if column.required]
+    renamed = {header_key(theirs): header_key(ours) for ours, theirs in options.columns.items()}
+    best = _Search(grid, [], required)
+    try:
+        for line, cells in itertools.islice((r for r in grid.rows if any(r[1])), _HEADER_WITHIN):
+            best.read.append((line, cells))
+            search = _Search(grid, best.read, [], len(best.read) - 1, cells)
+            _match_columns(search, columns, renamed)
+            search.missing = [column for column in required if column.name not in search.positions]
+            if not search.missing:
+                return search
+            if len(search.positions) > len(best.positions):
+                best = search
+    except InputError as error:
+        best.fault = str(error)
+    return best
+
+
+def _match_columns(search: _Search, columns: Sequence[Column], renamed: dict[str, str]) -> None:
+    keys = [header_key(cell) for cell in search.header]
+    for column in columns:
+        fits = []
+        for position, key in enumerate(keys):
+            factor = column.factor(renamed.get(key, key)) if key else None
+            if factor is not None and position not in search.positions.values():
+                # A mapped header beats one with a unit, then wdsrel's own name beats an alias.
+                own = re.fullmatch(rf"{column.name}(_.*)?" if column.units else column.name, key)
+                fits.append(((key not in renamed, np.isnan(factor), not own), position, factor))
+        if not fits:
+            continue
+        fits.sort()
+        rank, position, factor = fits[0]
+        search.positions[column.name], search.factors[column.name] = position, factor
+        place = f"{search.grid.name}, {search.grid.row_word} {search.read[-1][0]}"
+        if len(fits) > 1 and fits[1][0] == rank:
+            both = " and ".join(repr(search.header[fit[1]]) for fit in fits[:2])
+            search.fault = f"{place}: {both} could each be {column.name}; rename or remove one"
+        elif np.isnan(factor):
+            search.fault = (
+                f"{place}: the header {search.header[position]!r} names no unit that wdsrel "
+                f"knows; write it like {column.example}"
+            )
+
+
+def _bare_list(search: _Search, column: Column) -> _Search:
+    if search.fault:
+        raise InputError(search.fault)
+    start = 0 if search.grid.name.endswith("DataFrame") else -1
+    return _Search(
+        search.grid, search.read, [], start, [column.name], {column.name: 0}, {column.name: 1.0}
+    )
+
+
+def _fill(search: _Search, options: TableFile) -> Table:
+    grid, header = search.grid, search.header
+    if search.fault:
+        raise InputError(search.fault)
+    keys = [header_key(cell) for cell in header]
+    for theirs in (*options.columns.values(), *options.where):
+        if header_key(theirs) not in keys:
+            raise InputError(f"{grid.name}: no column {theirs!r}; it has {some(header, 30)}")
+    filters = {
+        keys.index(header_key(name)): {
+            fold_case(str(v).strip()) for v in (values if pd.api.types.is_list_like(values) else [values])
+        }
+        for name, values in options.where.items()
+    }
+    width = max(position for position, cell in enumerate(header) if cell) + 1
+    lines, rows, filtered = [], [], []
+    for line, cells in itertools.chain(search.read[search.at + 1 :], grid.rows):
+        if not any(cells):
+            continue
+        if len(rows) >= MAX_ROWS:
+            raise InputError(f"{grid.name}: over the limit of {MAX_ROWS:,} rows")
+        if any(cells[width:]) and grid.separator:
+            raise InputError(
+                f"{grid.name}, line {line}: more values than the header has columns; quote any "
+                f"value that holds {grid.separator!r}"
+            )
+        cells = (cells + [""] * width)[:width]
+        if all(fold_case(cells[position]) in values for position, values in filters.items()):
+            lines.append(line)
+            rows.append(cells)
+        else:
+            filtered.append(line)
+    return Table(
+        grid.name,
+        grid.row_word,
+        header[:width],
+        lines,
+        rows,
+        search.positions,
+        search.factors,
+        options,
+        grid.separator,
+        filtered,
+    )

@@ -1,0 +1,1 @@
+"""The network model and its isolation valves."""

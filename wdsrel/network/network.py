@@ -1,0 +1,207 @@
+"""The Network: a user's file, EPANET's reading of it, and its isolation valves."""
+
+import itertools
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.arrays import Floats
+from wdsrel.errors import InputError, InputWarning, require_number, require_whole, some
+from wdsrel.hydraulics.canonical import canonical_rows
+from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.opening import open_model
+from wdsrel.hydraulics.toolkit import LinkKind, NodeKind
+from wdsrel.io.inp import InpFile
+from wdsrel.io.output import input_files, write_files
+from wdsrel.io.table import TableSource
+from wdsrel.io.text import FilePath, read_bytes
+from wdsrel.io.wntr_models import is_wntr_model, rows_to_wntr, shipped_networks, wntr_to_inp
+from wdsrel.network.valves import ValveLayer, valve_layer
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A water network with its isolation valves. Made by `load`, and never changed.
+
+    Attributes
+    ----------
+    warnings
+        What loading set aside or interpreted.
+    """
+
+    file: InpFile
+    model: Model
+    layer: ValveLayer
+    warnings: tuple[str, ...] = ()
+    path: Path | None = None
+
+    def __repr__(self) -> str:
+        model = self.model
+        return (
+            f"<Network {self.name}: {model.junction_count:,} junctions, "
+            f"{model.pipe_count:,} pipes, {len(self.layer):,} isolation valves>"
+        )
+
+    @property
+    def name(self) -> str:
+        return self.path.stem if self.path else self.file.name
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """Kind, elevation, base demand and map position of every node."""
+        model, points = self.model, self.coordinates()
+        return pd.DataFrame(
+            {
+                "kind": [NodeKind(kind).name.lower() for kind in model.node_kind],
+                "elevation_m": model.elevation_m,
+                "base_demand_m3s": model.base_demand_m3s,
+                "x": points[:, 0],
+                "y": points[:, 1],
+            },
+            index=pd.Index(model.node_ids, name="node"),
+        )
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """Kind, end nodes, length and diameter of every pipe, pump and control valve."""
+        model = self.model
+        return pd.DataFrame(
+            {
+                "kind": [LinkKind(kind).name.lower() for kind in model.link_kind],
+                "start": [model.node_ids[node] for node in model.start],
+                "end": [model.node_ids[node] for node in model.end],
+                "length_m": model.length_m,
+                "diameter_mm": model.diameter_m * 1e3,
+            },
+            index=pd.Index(model.link_ids, name="link"),
+        )
+
+    @property
+    def pipes(self) -> pd.DataFrame:
+        """The rows of `links` that are pipes."""
+        return self.links.iloc[: self.model.pipe_count].rename_axis("pipe")
+
+    @property
+    def valves(self) -> pd.DataFrame:
+        """The isolation valves, as WNTR's valve layer."""
+        return self.layer.table(self.model)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        assumed = f"Isolation valves are assumed, not surveyed: {self.layer.origin}."
+        title = itertools.takewhile(lambda row: row.section == "TITLE", self.file.rows())
+        synthetic = any(b"synthetic" in word.lower() for row in title for word in row.tokens)
+        labels = [assumed] * self.layer.assumed
+        return tuple(labels + ["The network is synthetic, by its own title."] * synthetic)
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that the network came from, which no result may overwrite."""
+        return input_files(self.path) + self.layer.files
+
+    def coordinates(self) -> Floats:
+        """Each node's x and y; NaN where the file gives none."""
+        position = {name: index for index, name in enumerate(self.model.node_ids)}
+        points = np.full((len(position), 2), np.nan)
+        for name, point in self.file.points("COORDINATES"):
+            if name in position:
+                points[position[name]] = point
+        return points
+
+    def with_valves(self, valves: TableSource, *, seed: int = 0) -> "Network":
+        """The same network with another valve layer, given as for `load`."""
+        return replace(self, layer=valve_layer(self.model, valves, require_whole("seed", seed)))
+
+    def with_diameters(self, diameters_mm: Mapping[str, float] | pd.Series) -> "Network":
+        """The same network with some pipes resized, read afresh from the edited file."""
+        sizes = {str(pipe): size for pipe, size in diameters_mm.items()}
+        if unknown := sorted(set(sizes) - set(self.model.pipe_ids)):
+            raise InputError(f"{self.name} has no pipe {some(unknown)}")
+        unit_mm = self.model.units.diameter_m * 1e3
+        file = self.file.with_diameters(
+            {
+                pipe: require_number(f"the diameter of pipe {pipe}", size, above=0) / unit_mm
+                for pipe, size in sizes.items()
+            }
+        )
+        reread = InpFile.from_bytes(file.to_bytes(), file.name, file.encoding.name)
+        return replace(self, file=reread, model=open_model(reread, lambda repeated: None))
+
+    def write_inp(self, path: FilePath) -> None:
+        """Write the network's file. The file that it was loaded from is never overwritten."""
+        write_files({Path(path): self.file.to_bytes()}, self.inputs)
+
+    def to_wntr(self) -> Any:
+        """A new `wntr.network.WaterNetworkModel` with EPANET's meaning of the file."""
+        return rows_to_wntr(canonical_rows(self.model), self.file)
+
+
+def load(
+    source: FilePath | Any,
+    valves: TableSource | None = None,
+    *,
+    seed: int = 0,
+    encoding: str | None = None,
+) -> Network:
+    """Load a network.
+
+    Parameters
+    ----------
+    source
+        An EPANET 2.0-2.3 .inp file, the name of a model that WNTR ships (such as ``"Net3"``),
+        or a ``wntr.network.WaterNetworkModel``, which is left untouched.
+    valves
+        A table of ``link, node``; ``"tcv"`` for the file's TCV links; or an assumed layout:
+        ``"n"`` (the default), ``"n-1"``, ``"random:SHARE"`` or ``"random:SHARE:SEED"``.
+    seed
+        Seeds a random layout that names no seed of its own.
+    encoding
+        The code page of a file that is not Unicode; guessed by default.
+
+    Examples
+    --------
+    >>> load("Net3", valves="n-1")
+    <Network Net3: 92 junctions, 117 pipes, 139 isolation valves>
+    """
+    seed = require_whole("seed", seed)
+    if is_wntr_model(source):
+        path, file = None, wntr_to_inp(source)
+    elif isinstance(source, str | os.PathLike):
+        path = _locate(source)
+        name = str(source) if path == Path(source) else path.name
+        path, file = path.absolute(), InpFile.from_bytes(read_bytes(path), name, encoding)
+    else:
+        raise InputError(f"cannot load a {type(source).__name__}; give a path or a WNTR model")
+    notes: list[str] = []
+    model = open_model(file, notes.append)
+    foreign = [name for name in model.node_ids + model.link_ids if not name.isascii()]
+    if foreign and file.encoding.guessed:
+        notes.append(
+            f"{file.name}: ids such as {some(foreign, 2)} were read as {file.encoding.name}; "
+            "if they look wrong, name the encoding (--encoding)"
+        )
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    return Network(file, model, valve_layer(model, valves, seed), tuple(notes), path)
+
+
+def require_network(network: object) -> None:
+    if not isinstance(network, Network):
+        raise InputError(f"expected a network from wdsrel.load; got {type(network).__name__}")
+
+
+def _locate(source: FilePath) -> Path:
+    path = Path(source)
+    if os.path.isfile(path) or path.suffix or len(path.parts) != 1:  # noqa: PTH113
+        return path
+    shipped = shipped_networks()
+    for name, model in shipped.items():
+        if name.lower() == path.name.lower():
+            return model
+    raise InputError(f"{source}: no such file, nor one of WNTR's models ({some(shipped, 10)})")

@@ -1,0 +1,1 @@
+"""Segments, isolations, break rates and the reliability measures."""
