@@ -1,4 +1,4 @@
-"""Short names for the array types used throughout."""
+"""The array types used throughout, and a grouped sum."""
 
 from typing import Any
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+def sum_by(group: Ints, weights: Floats | Ints | Mask, groups: int = 0) -> Floats:
+    """The total weight in each group, numbered from 0."""
+    return np.bincount(group, weights, groups).astype(float, copy=False)

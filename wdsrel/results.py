@@ -42,7 +42,10 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, TableFile):
-        return plain(vars(value))
+        directions = {
+            name: given for name, given in vars(value).items() if name != "source" and given
+        }
+        return plain({"source": value.source, **directions} if directions else value.source)
     if isinstance(value, Path):
         return str(value)
     return None if value is pd.NA else f"<{getattr(value, '__name__', type(value).__name__)}>"

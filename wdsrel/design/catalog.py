@@ -17,9 +17,14 @@ _PRICE_EXPONENT = 1.24
 # Files round the same size differently: 12 in is 304.8 mm, or 304.80001.
 _SAME_SIZE = 1e-5
 
-DIAMETER = Column("diameter", r"((pipe|inner|internal|nominal)_)?(diam|diameter|dia|size)|d|dn", DIAMETER_UNITS)
+DIAMETER = Column(
+    "diameter", r"((pipe|inner|internal|nominal)_)?(diam|diameter|dia|size)|d|dn", DIAMETER_UNITS
+)
 PRICE_UNITS = {f"per_{unit}": 1 / metres for unit, metres in LENGTH_UNITS.items()}
-_COLUMNS = (DIAMETER, Column("cost", r"((unit|pipe)_?)?(cost|price)s?(_[^\W\d_]{1,7})?", PRICE_UNITS))
+_COLUMNS = (
+    DIAMETER,
+    Column("cost", r"((unit|pipe)_?)?(cost|price)s?(_[^\W\d_]{1,7})?", PRICE_UNITS),
+)
 
 
 def same_size(a: Floats, b: Floats) -> Mask:
@@ -27,7 +32,9 @@ def same_size(a: Floats, b: Floats) -> Mask:
 
 
 def commercial_series(units: Units) -> Floats:
-    return np.array(_SERIES_MM + _SERIES_MM_LARGE if units.metric else _SERIES_IN) * units.diameter_m
+    return (
+        np.array(_SERIES_MM + _SERIES_MM_LARGE if units.metric else _SERIES_IN) * units.diameter_m
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +61,13 @@ class Catalog:
                 "(Su et al. 1987).",
             )
         unlisted = diameter_m[~same_size(diameter_m[:, None], self.diameter_m).any(axis=1)]
-        beyond = np.count_nonzero((unlisted < self.diameter_m[0]) | (unlisted > self.diameter_m[-1]))
+        beyond = np.count_nonzero(
+            (unlisted < self.diameter_m[0]) | (unlisted > self.diameter_m[-1])
+        )
         counts = {
-            f"have sizes that {self.name} lacks, and are priced by interpolation": unlisted.size - beyond,
-            f"lie beyond the sizes in {self.name}, and are priced from its nearest by D^1.24": beyond,
+            f"have sizes that {self.name} lacks, and are priced by interpolation": unlisted.size
+            - beyond,
+            f"lie beyond the sizes in {self.name}; their price is scaled by D^1.24": beyond,
         }
         return tuple(f"{count:,} pipes {how}." for how, count in counts.items() if count)
 

@@ -18,7 +18,9 @@ def canonical_rows(model: Model) -> list[Row]:
         exact = [*_demands(project), *_patterns(project), *_curves(project)]
     rows = [row for row in saved.rows() if row.section not in ("DEMANDS", "PATTERNS", "CURVES")]
     pipes = iter(range(model.pipe_count))
-    return [_exact_pipe(row, model, next(pipes)) if row.section == "PIPES" else row for row in rows] + exact
+    return [
+        _exact_pipe(row, model, next(pipes)) if row.section == "PIPES" else row for row in rows
+    ] + exact
 
 
 def _row(section: str, *values: bytes | float) -> Row:

@@ -1,5 +1,6 @@
 """Open a user's file in EPANET, and trace what it refuses back to the user's lines."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -108,7 +109,7 @@ def _faults(file: InpFile, rows: list[Row], error: EngineError) -> list[_Fault]:
         by_id.setdefault((row.section, row.tokens[0]), row)
     report = [line.strip() for line in error.report.splitlines()] + [b""]
     faults: list[_Fault] = []
-    for line, echo in zip(report, report[1:], strict=False):
+    for line, echo in itertools.pairwise(report):
         match = re.match(rb"(Input )?Error (\d+): (.*)", line)
         if not match or int(match[2]) in (110, 200, 233):
             continue

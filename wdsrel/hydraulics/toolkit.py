@@ -154,7 +154,9 @@ class Project:
     def get(self, function: str, *arguments: Any, returns: str) -> list[Any]:
         """Call a getter. `returns` has a letter per output: int, long, double or string."""
         kinds = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
-        outputs = [kinds[k]() if k in kinds else ctypes.create_string_buffer(256) for k in returns]
+        outputs: list[Any] = [
+            kinds[k]() if k in kinds else ctypes.create_string_buffer(256) for k in returns
+        ]
         self.call(function, *arguments, *map(ctypes.byref, outputs))
         return [output.value for output in outputs]
 

@@ -113,7 +113,8 @@ def _within_engine_limits(file: InpFile, rows: list[Row], warn: Warn) -> Iterato
 
 def _warn_of_pressure_units(file: InpFile, rows: list[Row], warn: Warn) -> None:
     metric = any(
-        _is_option(row, b"UNIT") and any(row.starts(1, unit) for unit in (b"L", b"ML", b"CM", b"SI"))
+        _is_option(row, b"UNIT")
+        and any(row.starts(1, unit) for unit in (b"L", b"ML", b"CM", b"SI"))
         for row in rows
     )
     overruled = (b"PSI",) if metric else (b"KPA", b"METERS")

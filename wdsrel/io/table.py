@@ -1,7 +1,5 @@
 """A table that has been read: its columns, and their cells parsed with their place."""
 
-import itertools
-import os
 import re
 import unicodedata
 import warnings
@@ -12,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.arrays import Floats, Ints
-from wdsrel.errors import InputError, InputWarning, require_choice, some
-from wdsrel.io.cells import MAX_ROWS, Grid, Typed, file_grids, frame_grid
+from wdsrel.errors import InputError, InputWarning, some
+from wdsrel.io.cells import Typed
 from wdsrel.io.numerals import parse_number, proven_marks
 from wdsrel.io.text import FilePath
 
@@ -225,5 +223,3 @@ class Table:
             f"{self.heading(column)} {cells[row]!r} could be a decimal or a thousands separator; "
             "name the decimal mark with --decimal",
         )
-
-

@@ -135,12 +135,14 @@ def _fill(search: _Search, options: TableFile) -> Table:
             raise InputError(f"{grid.name}: no column {theirs!r}; it has {some(header, 30)}")
     filters = {
         keys.index(header_key(name)): {
-            fold_case(str(v).strip()) for v in (values if pd.api.types.is_list_like(values) else [values])
+            fold_case(str(v).strip())
+            for v in (values if pd.api.types.is_list_like(values) else [values])
         }
         for name, values in options.where.items()
     }
     width = max(position for position, cell in enumerate(header) if cell) + 1
-    lines, rows, filtered = [], [], []
+    rows: list[list[str]] = []
+    lines, filtered = [], []
     for line, cells in itertools.chain(search.read[search.at + 1 :], grid.rows):
         if not any(cells):
             continue

@@ -167,7 +167,7 @@ def load(
     Examples
     --------
     >>> load("Net3", valves="n-1")
-    <Network Net3: 92 junctions, 117 pipes, 139 isolation valves>
+    <Network Net3: 92 junctions, 117 pipes, 141 isolation valves>
     """
     seed = require_whole("seed", seed)
     if is_wntr_model(source):

@@ -67,7 +67,9 @@ def valve_layer(model: Model, valves: TableSource | None, seed: int) -> ValveLay
         ends[:pipes] = True
         return ValveLayer(ends, "a valve at both ends of every pipe (n), the best case", True)
     if layout == "n-1":
-        return ValveLayer(_all_but_one(model), "valves on all but one link at each node (n-1)", True)
+        return ValveLayer(
+            _all_but_one(model), "valves on all but one link at each node (n-1)", True
+        )
     share, seed = _random_settings(layout, seed)
     chosen = np.random.default_rng(seed).permutation(2 * pipes)[: round(share * 2 * pipes)]
     ends[chosen // 2, chosen % 2] = True

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints, Mask
+from wdsrel.arrays import Floats, Ints, Mask, sum_by
 from wdsrel.design.catalog import Catalog, read_catalog
 from wdsrel.errors import InputError, require_choice, some
 from wdsrel.hydraulics.model import Model
@@ -17,6 +17,9 @@ from wdsrel.network.network import Network, require_network
 from wdsrel.reliability.isolation import Isolations, find_isolations
 from wdsrel.reliability.rates import BreakRates, RateSource, resolve_rates
 from wdsrel.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FAILURE_MODELS = ("exponential", "linear")
 
@@ -107,6 +110,12 @@ class Assessment(Result):
             [model.link_ids[link] for link in np.flatnonzero(links)],
         )
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Map the customer outages that each pipe causes."""
+        from wdsrel.report.network_plots import plot_risk
+
+        return plot_risk(self, ax)
+
     def _figures(self) -> dict[str, Any]:
         return {
             "segments": len(self.segments),
@@ -131,7 +140,9 @@ class Assessment(Result):
         ]
         worst = self.pipes["customer_outages_per_year"].nlargest(5)
         if worst.any():
-            lines.append(f"Pipes that cause the most customer outages: {some(worst.index[worst > 0])}.")
+            lines.append(
+                f"Pipes that cause the most customer outages: {some(worst.index[worst > 0])}."
+            )
         if self.unsupplied:
             lines.append(
                 f"{len(self.unsupplied):,} junctions have no supply today and count in no outage: "
@@ -171,9 +182,9 @@ def assess(
     Examples
     --------
     >>> import wdsrel
-    >>> result = assess(wdsrel.load("Net1"))
-    >>> int(result.cut_sets["pipes"].sum())
-    0
+    >>> result = assess(wdsrel.load("Net2"))
+    >>> len(result.segments), len(result.cut_sets)
+    (76, 44)
     """
     require_network(network)
     return build_assessment(
@@ -251,7 +262,7 @@ def _segment_table(
     is_node, is_pipe = element < nodes, (element >= nodes) & (element < nodes + len(breaks))
 
     def total(by_pipe: Floats) -> Floats:
-        return np.bincount(consequences.pipe_segment, by_pipe, count)
+        return sum_by(consequences.pipe_segment, by_pipe, count)
 
     def unintended(chosen: Mask) -> Ints:
         return (isolations.lost(chosen) - isolations.inside(chosen)).astype(int)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints, Mask
+from wdsrel.arrays import Floats, Ints, Mask, sum_by
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.toolkit import LinkKind, NodeKind
 from wdsrel.reliability.segments import connected_pieces, find_segments
@@ -45,13 +45,13 @@ class Isolations:
     def lost(self, weights: Floats | Mask) -> Floats:
         """For each segment, the total weight of the supplied elements that lose supply."""
         live = self.supplied
-        before = np.concatenate([[0], np.bincount(self.rank[live], weights[live]).cumsum()])
+        before = np.concatenate([[0], sum_by(self.rank[live], weights[live]).cumsum()])
         segment, first, last = self.runs.T
-        return np.bincount(segment, before[last] - before[first], self.count)
+        return sum_by(segment, before[last] - before[first], self.count)
 
     def inside(self, weights: Floats | Mask) -> Floats:
         """The share of `lost` that lies within the segment itself."""
-        return np.bincount(self.segment, weights * self.supplied, self.count)
+        return sum_by(self.segment, weights * self.supplied, self.count)
 
     def cut_off(self, segment: int) -> Mask:
         """The supplied elements, inside the segment or beyond it, that lose supply."""
@@ -65,7 +65,7 @@ class Isolations:
         """For each element, the sum of `rates` over the segments that cut it off."""
         segment, first, last = self.runs.T
         size = self.rank.max() + 2
-        steps = np.bincount(first, rates[segment], size) - np.bincount(last, rates[segment], size)
+        steps = sum_by(first, rates[segment], size) - sum_by(last, rates[segment], size)
         return np.where(self.supplied, steps.cumsum()[self.rank].clip(0), 0.0)
 
 

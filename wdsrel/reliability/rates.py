@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from wdsrel.io.table import Column, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.units import INCH_M, MILE_M
 
-RateSource = Callable[[float], float] | Mapping[str, float] | pd.Series | TableSource
+RateSource: TypeAlias = Callable[[float], float] | Mapping[str, float] | pd.Series | TableSource
 
 # Each unit's length in metres; 0 stands for the whole pipe.
 _RATE_UNITS = {
@@ -41,17 +42,26 @@ def st_louis_rate(diameter_mm: float | Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class BreakRates:
-    """A rate per km-year that depends on diameter, times each pipe's own weight."""
+    """Each pipe's breaks a year at today's diameter, and a curve that scales them to others."""
 
     per_km_year: Callable[[float], float | Floats]
-    weight_km: Floats
+    today_m: Floats
+    length_km: Floats
+    own_per_year: Floats  # NaN where the curve alone gives the rate
     assumptions: tuple[str, ...]
 
     def per_year(self, diameter_m: Floats) -> Floats:
         """Breaks a year. `diameter_m` has a row per pipe, and may have a column per size."""
+        curve, own = self._curve(diameter_m).T, ~np.isnan(self.own_per_year)
+        if not own.any():
+            return (curve * self.length_km).T
+        scaled = self.own_per_year * (curve / self._curve(self.today_m))
+        return np.where(own, scaled, curve * self.length_km).T
+
+    def _curve(self, diameter_m: Floats) -> Floats:
         sizes, inverse = np.unique(diameter_m, return_inverse=True)
         rates = np.array([self._rate(size * 1e3) for size in sizes.tolist()])
-        return (rates[inverse].reshape(diameter_m.shape).T * self.weight_km).T
+        return rates[inverse].reshape(diameter_m.shape)
 
     def _rate(self, diameter_mm: float) -> float:
         diameter_mm = float(f"{diameter_mm:.12g}")  # so that a function can look 152.4 up
@@ -61,12 +71,13 @@ class BreakRates:
 
 def resolve_rates(model: Model, source: RateSource | None) -> BreakRates:
     pipes = model.pipe_count
-    length_km = model.length_m[:pipes] / 1e3
+    own = np.full(pipes, np.nan)
+    of_pipes = (model.diameter_m[:pipes], model.length_m[:pipes] / 1e3, own)
     if source is None:
         note = f"Break rates are {_ST_LOUIS}, not this network's own records."
-        return BreakRates(st_louis_rate, length_km, (note,))
+        return BreakRates(st_louis_rate, *of_pipes, (note,))
     if callable(source):
-        return BreakRates(source, length_km, ())
+        return BreakRates(source, *of_pipes, ())
     if isinstance(source, Mapping | pd.Series):
         pairs = list(source.items())
         source = pd.DataFrame(pairs, columns=["pipe", "breaks_per_year"])
@@ -77,10 +88,8 @@ def resolve_rates(model: Model, source: RateSource | None) -> BreakRates:
     table.require_unique("pipe", listed.tolist())
     per_length_m = table.factors["breaks"]
     rates = table.numbers("breaks", at_least=0, convert=False)
-    per_year = rates * model.length_m[listed] / per_length_m if per_length_m else rates
-    weight_km = length_km.copy()
-    weight_km[listed] = per_year / st_louis_rate(model.diameter_m[listed] * 1e3)
+    own[listed] = rates * model.length_m[listed] / per_length_m if per_length_m else rates
     notes = [f"Break rates are from {table.name}; at other diameters they scale as {_ST_LOUIS}."]
     if len(listed) < pipes:
         notes.append(f"{pipes - len(listed):,} pipes have no rate there and take the regression's.")
-    return BreakRates(st_louis_rate, weight_km, tuple(notes))
+    return BreakRates(st_louis_rate, *of_pipes, tuple(notes))

@@ -24,7 +24,9 @@ def connected_pieces(model: Model, joined: Mask) -> Ints:
     nodes, links = len(model.node_ids), len(model.link_ids)
     through = joined.all(axis=1)
     graph = nx.empty_graph(nodes)
-    graph.add_edges_from(zip(model.start[through].tolist(), model.end[through].tolist(), strict=True))
+    graph.add_edges_from(
+        zip(model.start[through].tolist(), model.end[through].tolist(), strict=True)
+    )
     node_label = np.empty(nodes, dtype=int)
     for label, members in enumerate(nx.connected_components(graph)):
         node_label[list(members)] = label

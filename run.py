@@ -1,0 +1,50 @@
+"""Set up a private environment in .venv, then run wdsrel or its checks in it.
+
+python run.py optimize Net3     any wdsrel command
+python run.py test              the tests; further arguments go to pytest
+python run.py lint              ruff and mypy
+"""
+
+import hashlib
+import signal
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+
+
+def install(extras: str) -> None:
+    """Install the project, unless this pyproject.toml has been installed already."""
+    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = ENVIRONMENT / "installed.txt"
+    if stamp.exists() and stamp.read_text() in (digest + extras, digest + "[dev]"):
+        return
+    print(f"Installing wdsrel into {ENVIRONMENT} ...", file=sys.stderr)
+    venv.create(ENVIRONMENT, with_pip=True, symlinks=sys.platform != "win32")
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "--editable", f".{extras}"], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("The installation failed; pip's message is above.")
+    stamp.write_text(digest + extras)
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("wdsrel needs Python 3.11 or later.")
+    checks = {
+        "test": [["pytest", "-n", "auto", *arguments[1:]]],
+        "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]],
+    }.get(arguments[0] if arguments else "")
+    install("[dev]" if checks else "")
+    if checks:
+        return max(abs(subprocess.call([PYTHON, "-m", *check], cwd=ROOT)) for check in checks)
+    # Ctrl-C reaches wdsrel too, which needs a moment to save its best design.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    return subprocess.call([PYTHON, "-m", "wdsrel", *arguments])
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

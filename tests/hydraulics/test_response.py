@@ -1,0 +1,62 @@
+import contextlib
+
+import numpy as np
+import pytest
+from support import TOWN, load_text
+
+import wdsrel
+from wdsrel.design.evaluator import Evaluator
+from wdsrel.design.formulation import Brief, formulate
+from wdsrel.hydraulics.response import Response
+from wdsrel.hydraulics.sensitivity import Equations
+
+ZONE = """
+[JUNCTIONS]
+A 0 100
+B 0 0
+C 0 300
+D 0 300
+[RESERVOIRS]
+R 300
+[PIPES]
+P1 R A 3000 8 {0} 2
+P2 A B 2000 8 {0}
+P3 C D 2000 6 {0}
+P4 R B 9000 6 {0}
+P5 C D 3000 6 {0}
+[VALVES]
+V B C 8 PRV 60
+[OPTIONS]
+Headloss {1}
+Accuracy 0.00001
+"""
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: wdsrel.load(TOWN),
+        lambda: load_text(ZONE.format(120, "H-W")),
+        lambda: load_text(ZONE.format(0.5, "D-W")),
+        lambda: load_text(ZONE.format(0.011, "C-M")),
+    ],
+)
+def test_predictions_match_epanet_for_a_small_change(make):
+    network = make()
+    problem = formulate(network, Brief(hours=0, min_velocity_mps=0)).problem
+    with contextlib.closing(Evaluator(problem)) as evaluator:
+        today, diameter_m = evaluator.evaluate(problem.start), problem.diameters(problem.start)
+        equations = Equations(problem.model, evaluator.simulator.regulators)
+        response = Response(equations, problem.rows, today.run, diameter_m, today.margin)
+        pipes = np.sort(np.argsort(-np.abs(today.run.flow_m3s[0, : len(diameter_m)]))[:5])
+        response.consider(pipes, diameter_m[pipes] * 0.97)
+        heads = np.flatnonzero(~problem.rows.on_pipe)
+        for move, pipe in enumerate(pipes):
+            changed = np.where(problem.pipes == pipe, 0.97, 1) * diameter_m
+            actual = problem.rows.margins(evaluator.simulator.run(changed), changed) - today.margin
+            predicted = response.change(np.eye(5)[move])
+            assert predicted[heads] == pytest.approx(
+                actual[heads], abs=0.05 * abs(actual[heads]).max() + 1e-6
+            )
+            rows = np.arange(len(predicted))
+            assert response.effects(rows)[:, move] == pytest.approx(predicted, abs=1e-9)

@@ -1,0 +1,137 @@
+"""The result of an optimisation."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from wdsrel.io.text import FilePath
+from wdsrel.network.network import Network
+from wdsrel.reliability.assessment import Assessment, format_probability
+from wdsrel.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEASURES = {"reliability": "outages a year", "customers": "customer outages a year"}
+_MISSED_TODAY = {
+    "min_pressure": "junctions under the minimum pressure get no worse",
+    "max_velocity": "pipes over the maximum velocity get no worse",
+    "min_velocity": "pipes under the minimum velocity are exempt from it",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design(Result):
+    """Diameters that meet the limits, checked by a fresh simulation of the edited file.
+
+    Attributes
+    ----------
+    before, after
+        The assessments of today's network and of the design.
+    changes
+        The pipes whose diameter changes.
+    value, bound
+        The objective, and a proven floor under it for any design within the budget.
+    missed_today
+        The junctions and pipes that miss a limit already, and so were held to a weaker one.
+    history
+        The objective at each improvement, by evaluations and seconds.
+    stopped
+        Why the search ended.
+    engine_warnings
+        EPANET's warnings about the design.
+    """
+
+    before: Assessment
+    after: Assessment
+    changes: pd.DataFrame
+    objective: str
+    value: float
+    bound: float
+    budget: float
+    evaluations: int
+    seconds: float
+    stopped: str
+    missed_today: pd.DataFrame
+    history: pd.DataFrame
+    engine_warnings: tuple[str, ...]
+
+    @property
+    def network(self) -> Network:
+        """The network with the new diameters."""
+        return self.after.network
+
+    @property
+    def gap(self) -> float:
+        """The most by which any design could be better, as a share of `value`."""
+        return (self.value - self.bound) / self.value if self.value else 0.0
+
+    def write_inp(self, path: FilePath) -> None:
+        """Write the user's own file with only the changed diameters replaced."""
+        self.network.write_inp(path)
+
+    def to_wntr(self) -> Any:
+        """The design as a new WNTR model."""
+        return self.network.to_wntr()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Map the pipes that grow and shrink."""
+        from wdsrel.report.network_plots import plot_changes
+
+        return plot_changes(self, ax)
+
+    def _missed_counts(self) -> dict[str, int]:
+        return {limit: int((self.missed_today["limit"] == limit).sum()) for limit in _MISSED_TODAY}
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            "before": self.before._figures(),
+            "after": self.after._figures(),
+            "objective": self.objective,
+            "value": self.value,
+            "bound": self.bound,
+            "gap": self.gap,
+            "budget": self.budget,
+            "evaluations": self.evaluations,
+            "stopped": self.stopped,
+            "changed_pipes": len(self.changes),
+            "missed_today": self._missed_counts(),
+            "engine_warnings": self.engine_warnings,
+        }
+
+    def _headline(self) -> list[str]:
+        larger = int((self.changes["new_diameter_mm"] > self.changes["old_diameter_mm"]).sum())
+        both = (self.before, self.after)
+        rows = {
+            "": ["today", "design"],
+            "Reliability (a year with no outage)": [
+                format_probability(a.log_reliability) for a in both
+            ],
+            "Outages a year, anywhere": [f"{a.outages_per_year:,.6g}" for a in both],
+            "Outages a year, average customer": [
+                f"{a.customer_outages_per_year:,.6g}" for a in both
+            ],
+            "Cost of the pipes": [f"{a.cost:,.0f}" for a in both],
+        }
+        lines = [
+            f"{self.network.name}: {larger:,} of {len(self.after.pipes):,} pipes grow and "
+            f"{len(self.changes) - larger:,} shrink. EPANET confirms that the limits hold.",
+            *(f"  {name:36} {old:>14} {new:>14}" for name, (old, new) in rows.items()),
+            f"No design within the budget of {self.budget:,.0f} can go below {self.bound:,.6g} "
+            f"{_MEASURES[self.objective]}: a gap of {self.gap:.2%}.",
+            f"Search: {self.evaluations:,} simulations in {self.seconds:.1f} s ({self.stopped}).",
+        ]
+        missed = [
+            f"{n:,} {_MISSED_TODAY[limit]}" for limit, n in self._missed_counts().items() if n
+        ]
+        if missed:
+            lines.append(f"Limits missed already today: {'; '.join(missed)}.")
+        return lines + [f"EPANET warns: {warning}" for warning in self.engine_warnings]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        changes = self.network.model.units.for_people(self.changes)
+        return {"changes": changes, "missed_today": self.missed_today} | self.after._tables()
+
+    def _other_files(self) -> dict[str, bytes]:
+        return {"design.inp": self.network.file.to_bytes()}

@@ -1,0 +1,126 @@
+"""Run one network many times with different diameters, on one open EPANET project."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdsrel.arrays import Floats, Mask
+from wdsrel.errors import InputError
+from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.toolkit import (
+    UNBALANCED,
+    LinkKind,
+    LinkValue,
+    NodeValue,
+    Project,
+    Time,
+    describe,
+    solved,
+)
+from wdsrel.io.inp import format_number
+
+# A run keeps every head and flow; this is about 500 MB of them.
+MAX_STORED_VALUES = 60_000_000
+_ACTIVE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Heads and flows with a row for each of EPANET's time steps, tank and control events too.
+
+    `regulating` tells, by step and by `Simulator.regulators`, which valves hold their setting.
+    """
+
+    time_s: list[int]
+    head_m: Floats
+    flow_m3s: Floats
+    regulating: Mask
+    codes: list[int]
+    stopped_early: bool
+
+    @property
+    def converged(self) -> bool:
+        return all(map(solved, self.codes))
+
+    @property
+    def warnings(self) -> list[str]:
+        """EPANET's warnings and errors, each with the hour at which it first came."""
+        first = dict(zip(reversed(self.codes), reversed(self.time_s), strict=True))
+        return [f"{describe(c)} (from hour {t / 3600:g})" for c, t in sorted(first.items()) if c]
+
+
+class Simulator:
+    def __init__(self, model: Model, duration_s: int) -> None:
+        self.model = model
+        self.regulators = np.flatnonzero(
+            (model.link_kind >= LinkKind.PRV) & (model.link_kind <= LinkKind.FCV)
+        )
+        self._regular_steps = duration_s // model.step_s + 1
+        storable = MAX_STORED_VALUES // (len(model.node_ids) + len(model.link_ids))
+        if self._regular_steps > min(storable, 100_000):
+            hours = min(storable, 100_000) * model.step_s // 3600
+            raise InputError(
+                f"{duration_s / 3600:,.0f} hours in steps of {model.step_s} s is too long a "
+                f"simulation to repeat; give --hours of at most {hours:,}"
+            )
+        # A tank that chatters at its limit takes one-second steps, all day.
+        self._most_steps = min(storable, 50 * self._regular_steps + 2000)
+        self._project = Project(model.text)
+        self._project.set_time(Time.DURATION, duration_s)
+        self._diameter_m = model.diameter_m[: model.pipe_count]
+        # Tank controls can magnify a last-digit difference from the file that will be written.
+        unit_m = model.units.diameter_m
+        self._as_written = functools.lru_cache(4096)(lambda m: float(format_number(m / unit_m)))
+        self._has_minor_loss = bool(model.minor_loss[: model.pipe_count].any())
+
+    def close(self) -> None:
+        self._project.close()
+
+    def run(self, diameter_m: Floats, stop: Callable[[Floats, Floats], bool] | None = None) -> Run:
+        """Simulate. `stop(heads, flows)` can end the run at a step that decides the matter."""
+        project, units = self._project, self.model.units
+        nodes, links = len(self.model.node_ids), len(self.model.link_ids)
+        self._set_diameters(diameter_m)
+        project.start()
+        times, codes, heads, flows, regulating = [], [], [], [], []
+        stopped = False
+        while not stopped:
+            time_s, code = project.solve()
+            times.append(time_s)
+            codes.append(code if len(times) < self._most_steps else UNBALANCED)
+            heads.append(project.node_values(NodeValue.HEAD, np.empty(nodes)) * units.length_m)
+            flows.append(project.link_values(LinkValue.FLOW, np.empty(links)) * units.flow_m3s)
+            regulating.append(self._regulating(links))
+            if solved(codes[-1]) and not project.advance():
+                break
+            stopped = not solved(codes[-1]) or (stop is not None and stop(heads[-1], flows[-1]))
+        head_m = np.array(heads)
+        if not np.isfinite(head_m[-1]).all():
+            codes[-1] = UNBALANCED
+        return Run(times, head_m, np.array(flows), np.array(regulating), codes, stopped)
+
+    def _regulating(self, links: int) -> Mask:
+        if not self.regulators.size:
+            return np.empty(0, dtype=bool)
+        status = self._project.link_values(LinkValue.STATUS, np.empty(links))
+        return status[self.regulators] == _ACTIVE
+
+    def _set_diameters(self, diameter_m: Floats) -> None:
+        changed = (diameter_m != self._diameter_m).nonzero()[0]
+        sizes = list(map(self._as_written, diameter_m[changed].tolist()))
+        self._project.set_link_values(LinkValue.DIAMETER, (changed + 1).tolist(), sizes)
+        self._diameter_m = diameter_m.copy()
+        if self._has_minor_loss:
+            # EPANET rescales the minor loss at each change, and its rounding would accumulate.
+            changed = changed[self.model.minor_loss[changed] > 0]
+            losses = self.model.minor_loss[changed].tolist()
+            self._project.set_link_values(LinkValue.MINOR_LOSS, (changed + 1).tolist(), losses)
+
+
+def simulate(model: Model, duration_s: int) -> Run:
+    """One run of the model as it stands, in a project of its own."""
+    with contextlib.closing(Simulator(model, duration_s)) as simulator:
+        return simulator.run(model.diameter_m[: model.pipe_count])

@@ -1,0 +1,59 @@
+"""Maps of a network on Matplotlib axes."""
+
+from typing import TYPE_CHECKING
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from wdsrel.arrays import Floats, Mask
+from wdsrel.report.geometry import Geometry, geometry
+
+if TYPE_CHECKING:
+    from wdsrel.design.result import Design
+    from wdsrel.network.network import Network
+    from wdsrel.reliability.assessment import Assessment
+
+GREY, BLUE, ORANGE = "#b8b8b8", "#0072b2", "#d55e00"
+
+
+def plot_risk(assessment: "Assessment", ax: Axes | None) -> Axes:
+    ax, shapes = _base_map(assessment.network, ax, "customer outages caused by each pipe")
+    risk = assessment.pipes["customer_outages_per_year"].to_numpy()
+    lines = _draw(ax, shapes, risk > 0, array=risk[risk > 0], cmap="plasma_r", linewidths=2)
+    plt.colorbar(lines, ax=ax, label="outages a year for the average customer", shrink=0.8)
+    return ax
+
+
+def plot_changes(design: "Design", ax: Axes | None) -> Axes:
+    outages = [f"{state.outages_per_year:.3g}" for state in (design.before, design.after)]
+    ax, shapes = _base_map(design.network, ax, f"outages a year, {outages[0]} to {outages[1]}")
+    growth: Floats = (
+        design.after.pipes["diameter_mm"] - design.before.pipes["diameter_mm"]
+    ).to_numpy()
+    for chosen, colour, label in ((growth > 0, BLUE, "larger"), (growth < 0, ORANGE, "smaller")):
+        _draw(ax, shapes, chosen, colors=colour, linewidths=2, label=f"{label} ({chosen.sum():,})")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _base_map(network: "Network", ax: Axes | None, subject: str) -> tuple[Axes, Geometry]:
+    ax = ax or plt.subplots(figsize=(7, 6), layout="constrained")[1]
+    shapes, model = geometry(network), network.model
+    ax.add_collection(LineCollection(shapes.links, colors=GREY, linewidths=0.8))
+    x, y = shapes.nodes[model.junction_count :].T
+    ax.scatter(x, y, marker="s", color="black", s=24, zorder=3)
+    labels = ["assumed valves"] * network.layer.assumed + ["schematic layout"] * shapes.schematic
+    title = f"{network.name}: {subject}" + (f"\n({', '.join(labels)})" if labels else "")
+    ax.set_title(title, parse_math=False)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    ax.autoscale_view()
+    return ax, shapes
+
+
+def _draw(ax: Axes, shapes: Geometry, pipes: Mask, **style: object) -> LineCollection:
+    lines = LineCollection([shapes.links[pipe] for pipe in np.flatnonzero(pipes)], **style)  # type: ignore[arg-type]
+    ax.add_collection(lines)
+    return lines
