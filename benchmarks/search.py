@@ -1,10 +1,12 @@
 """Outages a year after a timed search, beside the paper's GA and a plain annealer."""
 
 import contextlib
+import functools
 import math
+import multiprocessing
 import random
-import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from common import header, row, valved
@@ -38,24 +40,30 @@ def anneal(problem: Problem, seconds: float) -> float:
     return best
 
 
-def compare(name: str, hours: float, slowest: float, seconds: float, seeds: int) -> None:
-    network = valved(name)
+def peer(name: str, brief: dict, seconds: float, annealer: bool) -> float:
+    if annealer:
+        return anneal(formulate(valved(name), Brief(**brief)).problem, seconds)
+    return wdsrel.optimize(
+        valved(name), time_limit=seconds, method="paper", workers=1, **brief
+    ).value
+
+
+def compare(name: str, hours: float, slowest: float, seconds: float) -> None:
     brief = {"diameters": SIZES, "hours": hours, "min_velocity_mps": slowest}
-    runs = [wdsrel.optimize(network, time_limit=seconds, seed=s, **brief) for s in range(seeds)]
-    paper = wdsrel.optimize(network, time_limit=seconds, method="paper", **brief)
-    peer = anneal(formulate(network, Brief(**brief)).problem, seconds)
-    today, worst = paper.before.outages_per_year, max(run.value for run in runs)
-    figures = (today, paper.bound, worst, peer, paper.value)
-    ratio = (today - worst) / (today - peer) if peer < today else math.inf
+    ours = wdsrel.optimize(valved(name), time_limit=seconds, **brief)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:  # a core each
+        annealed, paper = pool.map(functools.partial(peer, name, brief, seconds), [True, False])
+    today = ours.before.outages_per_year
+    figures = (today, ours.bound, ours.value, annealed, paper)
+    ratio = (today - ours.value) / (today - annealed) if annealed < today else math.inf
     row(name, hours, slowest, *(f"{x:.5f}" for x in figures), f"{ratio:.2f}")
 
 
 if __name__ == "__main__":
-    seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 2
-    columns = ("Today", "Bound", "wdsrel", "Annealer", "Paper's GA", "Gain over annealer's")
+    columns = ("Today", "Bound", "wdsrel", "Annealer", "Paper's GA", "Gain / annealer's")
     header("Network", "Hours", "Min velocity", *columns)
     for name in ("Net3", "ky4", "KL"):
         for slowest in (0, 0.3):
-            compare(name, 0, slowest, 30, seeds)
+            compare(name, 0, slowest, 30)
     for name in ("Net3", "ky8_v"):
-        compare(name, 24, 0.3, 120, 1)
+        compare(name, 24, 0.3, 30)

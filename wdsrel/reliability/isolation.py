@@ -126,16 +126,39 @@ def _supply_graph(model: Model, part: Ints, root: int, enters: Mask, leaves: Mas
 def _dominators(graph: nx.DiGraph, root: int) -> dict[int, int]:
     """Immediate dominators, with hubs numbered above `root` mixed in.
 
-    networkx iterates, and is quadratic on long loops. But no single part can split a biconnected
-    block of two-way edges, so each block is first replaced by a star about a hub.
+    networkx sweeps the whole graph until nothing changes, which is quadratic on long loops. So it
+    is given a skeleton: no single part can split a biconnected block of two-way edges, so each
+    block becomes a star about a hub; and a dead end's dominator is plainly its one neighbour.
     """
-    two_way, shrunk = nx.Graph(), nx.DiGraph()
-    for u, v in graph.edges:
-        (two_way if u == root or graph.has_edge(v, u) else shrunk).add_edge(u, v)
+    edges = set(graph.edges)
+    two_way = nx.Graph([(u, v) for u, v in edges if u == root or (u < v and (v, u) in edges)])
+    skeleton = {(u, v) for u, v in edges if u != root and (v, u) not in edges}
     for hub, block in enumerate(nx.biconnected_components(two_way), root + 1):
         spokes = [(hub, piece) for piece in block] if len(block) > 2 else [tuple(block)]
-        shrunk.add_edges_from(spokes + [(v, u) for u, v in spokes])
-    return {v: u for v, u in nx.immediate_dominators(shrunk, root).items() if v != root}
+        skeleton.update(spokes, [(v, u) for u, v in spokes])
+    parent, core = _peel_dead_ends(skeleton, root)
+    parent |= nx.immediate_dominators(core, root)
+    parent.pop(root, None)
+    return parent
+
+
+def _peel_dead_ends(edges: set[tuple[int, int]], root: int) -> tuple[dict[int, int], nx.DiGraph]:
+    """The neighbour that feeds each vertex of the dangling trees, and the graph without them."""
+    neighbours = defaultdict(set)
+    for u, v in edges:
+        neighbours[u].add(v)
+        neighbours[v].add(u)
+    parent, ends = {}, list(neighbours)
+    while ends:
+        end = ends.pop()
+        if end != root and len(neighbours[end]) == 1:
+            ends.append(before := neighbours[end].pop())
+            neighbours[before].remove(end)
+            if (before, end) in edges:
+                parent[end] = before
+    core = nx.DiGraph([(u, v) for u, v in edges if v in neighbours[u]])
+    core.add_node(root)
+    return parent, core
 
 
 def _tree_ranks(parent: dict[int, int], root: int) -> tuple[dict[int, int], dict[int, int]]:
