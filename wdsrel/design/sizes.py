@@ -12,10 +12,9 @@ from wdsrel.hydraulics.limits import area
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.simulator import Run
 from wdsrel.io.inp import format_number
-from wdsrel.io.table import Column, TableSource
+from wdsrel.io.table import PIPE_ID, TableSource
 from wdsrel.io.table_reader import read_table
 
-PIPE_ID = Column("pipe", r"(pipe|link)s?(_?ids?|_name)?|id")
 _MOST_SIZES = 100
 _DESIGN_VELOCITY_MPS = 1.5
 # Models stand for tank risers and pump bodies with short pipes of absurd diameter.

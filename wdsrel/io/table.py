@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,9 @@ class Column:
         return f"{self.name}_{next(iter(self.units))}" if self.units else self.name
 
 
+PIPE_ID = Column("pipe", r"(pipe|link)s?(_?ids?|_name)?|id")
+
+
 def header_key(header: str) -> str:
     """`Unit Cost ($/ft)` becomes `unit_cost_per_ft`."""
     text = unicodedata.normalize("NFKC", header[:200]).casefold().replace("/", " per ")
@@ -121,6 +124,12 @@ class Table:
     def heading(self, column: str) -> str:
         """The column as the user's file names it."""
         return self.header[self.positions[column]]
+
+    def with_column(self, name: str, position: int) -> "Table":
+        """The same table with one more of its columns recognised."""
+        return replace(
+            self, positions=self.positions | {name: position}, factors=self.factors | {name: 1.0}
+        )
 
     def text(self, column: str, *, allow_missing: bool = False) -> list[str]:
         position = self.positions[column]

@@ -10,7 +10,7 @@ import pandas as pd
 from wdsrel.arrays import Floats
 from wdsrel.errors import InputError, require_number
 from wdsrel.hydraulics.model import Model
-from wdsrel.io.table import Column, TableSource
+from wdsrel.io.table import PIPE_ID, Column, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.units import INCH_M, MILE_M
 
@@ -23,7 +23,7 @@ _RATE_UNITS = {
     for joint in (("", "per_") if length else ("",))
     for year in ("year", "yr")
 }
-_COLUMNS = (Column("pipe", r"(pipe|link)(_?id)?|id"), Column("breaks", "break_rate", _RATE_UNITS))
+_COLUMNS = (PIPE_ID, Column("breaks", "break_rate", _RATE_UNITS))
 _ST_LOUIS = "the St. Louis regression on diameter (Su et al. 1987)"
 
 
