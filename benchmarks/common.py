@@ -55,3 +55,16 @@ def header(*cells: str) -> None:
     print()
     row(*cells)
     row(*["---"] * len(cells))
+
+
+KITCHENER_COLUMNS = {"pipe": "WATMAINID", "length_m": "Shape__Length", "diameter_mm": "PIPE_SIZE"}
+
+
+def kitchener(until: int) -> wdsrel.Records:
+    mains = {"BREAK_TYPE": "MAIN", "STATUS": "REPAIR COMPLETED"}
+    return wdsrel.load_records(
+        wdsrel.TableFile(shared("data/breaks/kitchener_mains.csv"), KITCHENER_COLUMNS),
+        wdsrel.TableFile(shared("data/breaks/kitchener_breaks.csv"), {"pipe": "ASSETID"}, mains),
+        start=1997,
+        until=until,
+    )

@@ -104,3 +104,18 @@ def tangled_networks(draw, most_nodes=9):
     valves = [(name, node) for name, *ends, _ in links for node in ends if draw(st.booleans())]
     network = load_text(text, pd.DataFrame(valves, columns=["link", "node"]))
     return network, links, demands
+
+
+PIPES, BREAKS = NETWORKS / "synthetic_pipes.csv", NETWORKS / "synthetic_breaks.csv"
+
+
+def kitchener(until, **options):
+    sizes = {"pipe": "WATMAINID", "length_m": "Shape__Length", "diameter_mm": "PIPE_SIZE"}
+    mains = {"BREAK_TYPE": "MAIN", "STATUS": "REPAIR COMPLETED"}
+    return wdsrel.load_records(
+        wdsrel.TableFile(shared("data/breaks/kitchener_mains.csv"), sizes),
+        wdsrel.TableFile(shared("data/breaks/kitchener_breaks.csv"), {"pipe": "ASSETID"}, mains),
+        start=1997,
+        until=until,
+        **options,
+    )

@@ -11,8 +11,21 @@ from wdsrel.errors import InfeasibleError, InputError, InputWarning, WdsrelError
 from wdsrel.version import __version__
 
 if TYPE_CHECKING:
+    from wdsrel.breaks.forecasting import Forecast as Forecast
+    from wdsrel.breaks.forecasting import forecast as forecast
+    from wdsrel.breaks.general_model import fit_general_model as fit_general_model
+    from wdsrel.breaks.model import BreakModel as BreakModel
+    from wdsrel.breaks.records import Records as Records
+    from wdsrel.breaks.records import load_records as load_records
+    from wdsrel.breaks.rocof import fit_rocof as fit_rocof
+    from wdsrel.breaks.sections import Sections as Sections
+    from wdsrel.breaks.sections import find_sections as find_sections
     from wdsrel.design.optimization import optimize as optimize
     from wdsrel.design.result import Design as Design
+    from wdsrel.economics.replacement import Replacement as Replacement
+    from wdsrel.economics.replacement import replacement_years as replacement_years
+    from wdsrel.economics.threshold import Economics as Economics
+    from wdsrel.economics.threshold import threshold_break_rate as threshold_break_rate
     from wdsrel.io.table import TableFile as TableFile
     from wdsrel.network.network import Network as Network
     from wdsrel.network.network import load as load
@@ -21,12 +34,25 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Assessment": "reliability.assessment",
+    "BreakModel": "breaks.model",
     "Design": "design.result",
+    "Economics": "economics.threshold",
+    "Forecast": "breaks.forecasting",
     "Network": "network.network",
+    "Records": "breaks.records",
+    "Replacement": "economics.replacement",
+    "Sections": "breaks.sections",
     "TableFile": "io.table",
     "assess": "reliability.assessment",
+    "find_sections": "breaks.sections",
+    "fit_general_model": "breaks.general_model",
+    "fit_rocof": "breaks.rocof",
+    "forecast": "breaks.forecasting",
     "load": "network.network",
+    "load_records": "breaks.records",
     "optimize": "design.optimization",
+    "replacement_years": "economics.replacement",
+    "threshold_break_rate": "economics.threshold",
 }
 
 __all__ = ["InfeasibleError", "InputError", "InputWarning", "WdsrelError", "__version__"]

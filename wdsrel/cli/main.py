@@ -9,13 +9,19 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from wdsrel.cli import optimize, reliability
+from wdsrel.cli import forecast, optimize, reliability, replacement, sections
 from wdsrel.cli.options import add_common
 from wdsrel.cli.progress import working
 from wdsrel.errors import InfeasibleError, InputError, InputWarning, WdsrelError
 from wdsrel.version import __version__
 
-_COMMANDS = {"reliability": reliability, "optimize": optimize}
+_COMMANDS = {
+    "reliability": reliability,
+    "optimize": optimize,
+    "replacement": replacement,
+    "sections": sections,
+    "forecast": forecast,
+}
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import wdsrel
 
 if TYPE_CHECKING:
-    from wdsrel import Network, TableFile
+    from wdsrel import BreakModel, Network, TableFile
 
 
 def add_common(parser: argparse.ArgumentParser) -> None:
@@ -19,8 +19,8 @@ def add_common(parser: argparse.ArgumentParser) -> None:
     files.add_argument("--sheet", help="the worksheet to read in an .xlsx file")
 
 
-def add_network(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("network", metavar="NET", help="an .inp file, or a WNTR model such as Net3")
+def add_network(parser: argparse.ArgumentParser, name: str = "network") -> None:
+    parser.add_argument(name, metavar="NET", help="an .inp file, or a WNTR model such as Net3")
     parser.add_argument(
         "--valves",
         help="isolation valves: a table of link,node; tcv for the file's TCV links; or an assumed "
@@ -33,8 +33,10 @@ def add_rates(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--break-rates",
         metavar="FILE",
-        help="a table of pipe,breaks_per_year (default: the St. Louis regression)",
+        help="break_model.json from `forecast`, or a table of pipe,breaks_per_year "
+        "(default: the St. Louis regression)",
     )
+    parser.add_argument("--year", type=int, help="with a break model: the year to take rates for")
 
 
 def add_assessment(parser: argparse.ArgumentParser) -> None:
@@ -59,6 +61,14 @@ def number_list(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 6,8,10") from None
 
 
+def rate(text: str) -> float:
+    """A fraction, or a percentage with its sign."""
+    value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if abs(value) >= 1 and not text.endswith("%"):
+        raise argparse.ArgumentTypeError(f"write {text} percent as {text}% or {value / 100:g}")
+    return value
+
+
 def table(args: argparse.Namespace, path: str | None, **directions: Any) -> "TableFile | None":
     if path is None:
         return None
@@ -74,6 +84,21 @@ def network(args: argparse.Namespace) -> "Network":
     return wdsrel.load(args.network, valves, seed=args.seed, encoding=args.encoding)
 
 
+def optional_network(args: argparse.Namespace) -> "Network | None":
+    if args.valves and not args.network:
+        raise wdsrel.InputError("--valves needs --network")
+    return network(args) if args.network else None
+
+
+def break_rates(args: argparse.Namespace) -> "BreakModel | TableFile | None":
+    if args.break_rates and args.break_rates.lower().endswith(".json"):
+        model = wdsrel.BreakModel.load(args.break_rates)
+        return model if args.year is None else model.in_year(args.year)
+    if args.year is not None:
+        raise wdsrel.InputError("--year needs --break-rates with a model from `wdsrel forecast`")
+    return table(args, args.break_rates)
+
+
 def given(args: argparse.Namespace, *names: str, tables: tuple[str, ...] = ()) -> dict[str, Any]:
     """The options that the user set, as keyword arguments; the library owns the defaults."""
     values = {name: getattr(args, name) for name in names}
@@ -82,4 +107,4 @@ def given(args: argparse.Namespace, *names: str, tables: tuple[str, ...] = ()) -
 
 
 def assessment(args: argparse.Namespace) -> dict[str, Any]:
-    return given(args, "failure_model", tables=("break_rates", "catalog"))
+    return given(args, "failure_model", tables=("catalog",)) | {"break_rates": break_rates(args)}

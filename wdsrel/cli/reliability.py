@@ -8,7 +8,10 @@ from wdsrel.cli import options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_assessment(parser)
+    parser.add_argument(
+        "--years", type=int, metavar="N", help="with a break model: follow N years of ageing"
+    )
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Assessment":
-    return wdsrel.assess(options.network(args), **options.assessment(args))
+    return wdsrel.assess(options.network(args), years=args.years, **options.assessment(args))

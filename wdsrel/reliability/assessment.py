@@ -1,15 +1,16 @@
 """Success-mode reliability over the minimum cut sets (Jun et al. 2009)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from wdsrel.arrays import Floats, Ints, Mask, sum_by
+from wdsrel.breaks.model import BreakModel
 from wdsrel.design.catalog import Catalog, read_catalog
-from wdsrel.errors import InputError, require_choice, some
+from wdsrel.errors import InputError, require_choice, require_whole, some
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
@@ -79,6 +80,8 @@ class Assessment(Result):
         Tables by segment (numbered from 1), pipe and node.
     unsupplied
         The junctions that no source reaches even with nothing shut.
+    by_year
+        The measures year by year, if `years` was given.
     """
 
     network: Network
@@ -91,6 +94,7 @@ class Assessment(Result):
     pipes: pd.DataFrame
     nodes: pd.DataFrame
     unsupplied: tuple[str, ...]
+    by_year: pd.DataFrame | None = None
     _consequences: Consequences
 
     @property
@@ -111,10 +115,10 @@ class Assessment(Result):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the customer outages that each pipe causes."""
-        from wdsrel.report.network_plots import plot_risk
+        """Map the customer outages that each pipe causes; or, with `years`, draw the ageing."""
+        from wdsrel.report.network_plots import plot_ageing, plot_risk
 
-        return plot_risk(self, ax)
+        return plot_risk(self, ax) if self.by_year is None else plot_ageing(self, ax)
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -143,6 +147,11 @@ class Assessment(Result):
             lines.append(
                 f"Pipes that cause the most customer outages: {some(worst.index[worst > 0])}."
             )
+        if self.by_year is not None:
+            last = self.by_year["outages_per_year"].iloc[-1]
+            lines.append(
+                f"By {self.by_year.index[-1]}, ageing takes outages to {last:,.4g} a year."
+            )
         if self.unsupplied:
             lines.append(
                 f"{len(self.unsupplied):,} junctions have no supply today and count in no outage: "
@@ -155,6 +164,7 @@ class Assessment(Result):
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"segments": self.segments, "pipes": self.pipes, "nodes": self.nodes}
         converted = {name: self.network.model.units.for_people(t) for name, t in tables.items()}
+        converted |= {} if self.by_year is None else {"by_year": self.by_year}
         return converted | {"valves_used": self.network.valves}
 
 
@@ -164,20 +174,23 @@ def assess(
     break_rates: RateSource | None = None,
     failure_model: str = "exponential",
     catalog: TableSource | None = None,
+    years: int | None = None,
 ) -> Assessment:
     """Find the segments and minimum cut sets, and the reliability that follows from them.
 
     Parameters
     ----------
     break_rates
-        A function from diameter in mm to breaks per km-year; a mapping from pipe to breaks a
-        year; or a table of ``pipe`` and ``breaks_per_year`` (or ``breaks_per_km_year``,
-        ``breaks_per_mile_year``). By default the St. Louis regression.
+        A forecast's `BreakModel`; a function from diameter in mm to breaks per km-year; a mapping
+        from pipe to breaks a year; or a table of ``pipe`` and ``breaks_per_year`` (or
+        ``breaks_per_km_year``, ``breaks_per_mile_year``). By default the St. Louis regression.
     failure_model
         A pipe with `b` breaks a year survives one with probability ``exp(-b)``
         (``"exponential"``), or ``1 - b`` as in the paper (``"linear"``).
     catalog
         A table of diameters and prices with units in its header.
+    years
+        With a `BreakModel`: how many years of ageing to follow, in `by_year`.
 
     Examples
     --------
@@ -187,14 +200,23 @@ def assess(
     (76, 44)
     """
     require_network(network)
-    return build_assessment(
-        network,
-        Consequences.of(network.model, network.layer.ends),
-        resolve_rates(network.model, break_rates),
-        failure_model,
-        read_catalog(catalog),
-        {"break_rates": break_rates, "failure_model": failure_model, "catalog": catalog},
-    )
+    consequences, prices = Consequences.of(network.model, network.layer.ends), read_catalog(catalog)
+    settings = {"break_rates": break_rates, "failure_model": failure_model, "catalog": catalog}
+
+    def with_rates(source: RateSource | None) -> Assessment:
+        rates = resolve_rates(network.model, source)
+        return build_assessment(network, consequences, rates, failure_model, prices, settings)
+
+    today = with_rates(break_rates)
+    if years is None:
+        return today
+    if not isinstance(break_rates, BreakModel):
+        raise InputError("following the years needs a forecast's break model as the break rates")
+    span = range(break_rates.year, break_rates.year + require_whole("years", years, 1, 200))
+    names = ["reliability", "log_reliability", "outages_per_year", "customer_outages_per_year"]
+    states = (with_rates(break_rates.in_year(year)) for year in span)
+    rows = [[getattr(state, name) for name in names] for state in states]
+    return replace(today, by_year=pd.DataFrame(rows, pd.Index(span, name="year"), names))
 
 
 def build_assessment(

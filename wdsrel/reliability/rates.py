@@ -2,19 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from wdsrel.arrays import Floats
-from wdsrel.errors import InputError, require_number
+from wdsrel.breaks.model import BreakModel
+from wdsrel.errors import InputError, require_number, some
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.table import PIPE_ID, Column, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.units import INCH_M, MILE_M
 
-RateSource: TypeAlias = Callable[[float], float] | Mapping[str, float] | pd.Series | TableSource
+RateSource: TypeAlias = (
+    BreakModel | Callable[[float], float] | Mapping[str, float] | pd.Series | TableSource
+)
 
 # Each unit's length in metres; 0 stands for the whole pipe.
 _RATE_UNITS = {
@@ -76,6 +80,10 @@ def resolve_rates(model: Model, source: RateSource | None) -> BreakRates:
     if source is None:
         note = f"Break rates are {_ST_LOUIS}, not this network's own records."
         return BreakRates(st_louis_rate, *of_pipes, (note,))
+    if isinstance(source, str | Path) and Path(source).suffix.lower() == ".json":
+        source = BreakModel.load(source)
+    if isinstance(source, BreakModel):
+        return _fitted_rates(model, source)
     if callable(source):
         return BreakRates(source, *of_pipes, ())
     if isinstance(source, Mapping | pd.Series):
@@ -93,3 +101,23 @@ def resolve_rates(model: Model, source: RateSource | None) -> BreakRates:
     if len(listed) < pipes:
         notes.append(f"{pipes - len(listed):,} pipes have no rate there and take the regression's.")
     return BreakRates(st_louis_rate, *of_pipes, tuple(notes))
+
+
+def _fitted_rates(model: Model, fitted: BreakModel) -> BreakRates:
+    ids, today_m = pd.Index(model.pipe_ids), model.diameter_m[: model.pipe_count]
+    recorded_mm = fitted.pipes["diameter_mm"].reindex(ids).to_numpy()
+    resized = fitted.size_factor(today_m * 1e3) / fitted.size_factor(recorded_mm)
+    own = fitted.breaks_per_year().reindex(ids).to_numpy() * resized
+    notes = [*fitted.assumptions, f"The rates are those of {fitted.year}."]
+    if np.isnan(own).any():
+        notes.append(
+            f"{np.isnan(own).sum():,} pipes ({some(ids[np.isnan(own)], 3)}) are not in that model, "
+            "and take its mean rate for their diameter, which does not age."
+        )
+    return BreakRates(
+        lambda diameter_mm: fitted.average_per_km * fitted.size_factor(diameter_mm),
+        today_m,
+        model.length_m[: model.pipe_count] / 1e3,
+        own,
+        tuple(notes),
+    )

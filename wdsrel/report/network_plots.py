@@ -2,27 +2,34 @@
 
 from typing import TYPE_CHECKING
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from wdsrel.arrays import Floats, Mask
 from wdsrel.report.geometry import Geometry, geometry
+from wdsrel.report.style import BLUE, GREY, ORANGE, chart
 
 if TYPE_CHECKING:
     from wdsrel.design.result import Design
     from wdsrel.network.network import Network
     from wdsrel.reliability.assessment import Assessment
 
-GREY, BLUE, ORANGE = "#b8b8b8", "#0072b2", "#d55e00"
-
 
 def plot_risk(assessment: "Assessment", ax: Axes | None) -> Axes:
     ax, shapes = _base_map(assessment.network, ax, "customer outages caused by each pipe")
     risk = assessment.pipes["customer_outages_per_year"].to_numpy()
     lines = _draw(ax, shapes, risk > 0, array=risk[risk > 0], cmap="plasma_r", linewidths=2)
-    plt.colorbar(lines, ax=ax, label="outages a year for the average customer", shrink=0.8)
+    ax.figure.colorbar(lines, ax=ax, label="outages a year for the average customer", shrink=0.8)
+    return ax
+
+
+def plot_ageing(assessment: "Assessment", ax: Axes | None) -> Axes:
+    assert assessment.by_year is not None
+    ax = chart(
+        ax, f"{assessment.network.name} as it ages", "year", "chance of a year with no outage"
+    )
+    ax.plot(assessment.by_year["reliability"], color=BLUE)
     return ax
 
 
@@ -39,14 +46,12 @@ def plot_changes(design: "Design", ax: Axes | None) -> Axes:
 
 
 def _base_map(network: "Network", ax: Axes | None, subject: str) -> tuple[Axes, Geometry]:
-    ax = ax or plt.subplots(figsize=(7, 6), layout="constrained")[1]
     shapes, model = geometry(network), network.model
+    labels = ["assumed valves"] * network.layer.assumed + ["schematic layout"] * shapes.schematic
+    ax = chart(ax, f"{network.name}: {subject}" + (f"\n({', '.join(labels)})" if labels else ""))
     ax.add_collection(LineCollection(shapes.links, colors=GREY, linewidths=0.8))
     x, y = shapes.nodes[model.junction_count :].T
     ax.scatter(x, y, marker="s", color="black", s=24, zorder=3)
-    labels = ["assumed valves"] * network.layer.assumed + ["schematic layout"] * shapes.schematic
-    title = f"{network.name}: {subject}" + (f"\n({', '.join(labels)})" if labels else "")
-    ax.set_title(title, parse_math=False)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     ax.autoscale_view()

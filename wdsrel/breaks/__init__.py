@@ -1,0 +1,1 @@
+"""Break records, and the models that are fitted to them."""

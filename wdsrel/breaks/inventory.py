@@ -1,0 +1,160 @@
+"""The table of pipes: what each one is, with every row accounted for."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.arrays import Floats, Ints, Mask
+from wdsrel.design.catalog import DIAMETER, PRICE_UNITS
+from wdsrel.errors import InputError
+from wdsrel.io.dates import read_dates
+from wdsrel.io.numerals import parse_number
+from wdsrel.io.table import PIPE_ID, Column, Table, TableSource, header_key, is_missing
+from wdsrel.io.table_reader import read_table
+from wdsrel.network.network import Network
+from wdsrel.units import LENGTH_UNITS
+
+FILTERED, MISSING, UNKNOWN, DUPLICATE = "filtered out", "missing value", "unknown pipe", "duplicate"
+CORE = ("installed", "length_m", "diameter_mm", "material")
+
+
+@dataclass
+class Ledger:
+    """The rows that were set aside: table, line, pipe and reason."""
+
+    rows: list[tuple[str, int, str, str]] = field(default_factory=list)
+
+    def open(self, table: Table, name: str) -> Mask:
+        """Note the filtered rows, and return a mask of the rest for `set_aside` to clear."""
+        self.rows += [(name, line, "", FILTERED) for line in table.filtered_lines]
+        return np.ones(len(table), dtype=bool)
+
+    def set_aside(self, table: Table, name: str, used: Mask, faulty: Mask, reason: str) -> None:
+        ids = table.text("pipe", allow_missing=True)
+        self.rows += [(name, table.lines[r], ids[r], reason) for r in np.flatnonzero(used & faulty)]
+        used &= ~faulty
+
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame(self.rows, columns=["table", "line", "pipe", "reason"])
+        return table.sort_values(["table", "line"], ascending=[False, True], ignore_index=True)
+
+
+def _columns(required: tuple[str, ...]) -> list[Column]:
+    installed = r"(year_|date_)?(install(ed|ation)?|laid|built)(_?(year|date))?"
+    return [
+        PIPE_ID,
+        Column("installed", installed, required="installed" in required),
+        Column("length", "pipe_length", LENGTH_UNITS, required="length" in required),
+        Column("diameter", DIAMETER.also, DIAMETER.units, required="diameter" in required),
+        Column("material", "pipe_material", required=False),
+        Column("repair_cost", required=False),
+        Column("replace_cost", "replacement_cost", required=False),
+        Column("replace_price", "replace(ment)?_cost", PRICE_UNITS, required=False),
+        Column("start", "(from|start)_?node|node_?1", required=False),
+        Column("end", "(to|end)_?node|node_?2", required=False),
+    ]
+
+
+def read_inventory(
+    source: TableSource,
+    network: Network | None,
+    ledger: Ledger,
+    required: tuple[str, ...] = ("installed", "length", "diameter"),
+) -> tuple[pd.DataFrame, list[str], int]:
+    """The pipes by id, the names of the user's further attributes, and the count of rows.
+
+    Unknown values are NaN, or empty text. A network supplies lengths, diameters and ends.
+    """
+    if network is not None:
+        required = tuple(name for name in required if name == "installed")
+    table = read_table(source, _columns(required), "pipes")
+    ids = table.text("pipe", allow_missing=True)
+    pipes = pd.DataFrame(_known_columns(table), index=pd.Index(ids, name="pipe"))
+    attributes = _further_columns(table, pipes)
+    used = ledger.open(table, "pipes")
+    ledger.set_aside(table, "pipes", used, np.array([not name for name in ids], bool), MISSING)
+    if network is not None:
+        found: Ints = table.find("pipe", network.model.pipe_ids)
+        ledger.set_aside(table, "pipes", used, found < 0, UNKNOWN)
+        pipes.index = pd.Index(np.array(network.model.pipe_ids, dtype=object)[found], name="pipe")
+    elif "length" in required:
+        ledger.set_aside(table, "pipes", used, pipes["length_m"].isna().to_numpy(), MISSING)
+    ledger.set_aside(table, "pipes", used, _repeats(table, pipes, used), DUPLICATE)
+    pipes = pipes[used]
+    if pipes.empty:
+        cause = "is in the network" if network else "has an id and a length"
+        raise InputError(f"{table.name}: no row {cause}")
+    if network is not None:
+        from_model = network.pipes[["length_m", "diameter_mm", "start", "end"]]
+        pipes = pipes.reindex(from_model.index).assign(**from_model)
+        text = [name for name in pipes if not pd.api.types.is_numeric_dtype(pipes[name])]
+        pipes[text] = pipes[text].fillna("")
+    return pipes, attributes, len(table) + len(table.filtered_lines)
+
+
+def _known_columns(table: Table) -> dict[str, Floats | list[str]]:
+    def size(column: str) -> Floats:
+        if column not in table:
+            return np.full(len(table), np.nan)
+        values = table.numbers(column, allow_missing=True, at_least=0, at_most=1e12)
+        return np.where(values > 0, values, np.nan)  # registers write 0 for unknown
+
+    columns: dict[str, Floats | list[str]] = {
+        "installed": read_dates(table, "installed").start
+        if "installed" in table
+        else size("installed"),
+        "length_m": size("length"),
+        "diameter_mm": (size("diameter") * 1e3).round(9),
+        "material": _labels(
+            table.text("material", allow_missing=True) if "material" in table else [""] * len(table)
+        ),
+    }
+    columns |= {name: size(name) for name in ("repair_cost", "replace_cost") if name in table}
+    if "replace_price" in table:
+        columns["replace_cost_per_m"] = size("replace_price")
+    if "start" in table and "end" in table:
+        columns |= {name: table.text(name, allow_missing=True) for name in ("start", "end")}
+    return columns
+
+
+def _labels(cells: list[str]) -> list[str]:
+    return ["" if is_missing(cell) else " ".join(cell.upper().split()) for cell in cells]
+
+
+def _further_columns(table: Table, pipes: pd.DataFrame) -> list[str]:
+    """Add the user's other columns: as numbers where all are, unless the header says id."""
+    names, renamed = [], {header_key(v): header_key(k) for k, v in table.options.columns.items()}
+    for position, heading in enumerate(table.header):
+        name = renamed.get(header_key(heading), header_key(heading))
+        if position in table.positions.values() or not name or name in pipes or name == "pipe":
+            continue
+        column = table.with_column(name, position)
+        cells = column.text(name, allow_missing=True)
+        given = {cell for cell in cells if not is_missing(cell)}
+        numeric = all(
+            parse_number(c, ".") is not None or parse_number(c, ",") is not None for c in given
+        )
+        if given and numeric and not re.search(r"(id|code|zone|_no)$", name):
+            pipes[name] = column.numbers(name, allow_missing=True)
+        else:
+            pipes[name] = _labels(cells)
+        names.append(name)
+    return names
+
+
+def _repeats(table: Table, pipes: pd.DataFrame, used: Mask) -> Mask:
+    """Exact copies of an earlier row. An id that is reused with other values is an error."""
+    rows = np.flatnonzero(used)
+    same_id = pipes.index[rows].duplicated()
+    repeats = np.zeros(len(table), dtype=bool)
+    if same_id.any():
+        repeats[rows] = pipes.iloc[rows].reset_index().duplicated()
+        for row in rows[same_id & ~repeats[rows]][:1]:
+            first = table.lines[rows[pipes.index[rows] == pipes.index[row]][0]]
+            cause = (
+                f"pipe {pipes.index[row]!r} is also on {table.row_word} {first}, with other values"
+            )
+            raise table.error(int(row), cause)
+    return repeats

@@ -1,0 +1,107 @@
+"""A fitted forecast as other analyses consume it, and as it is saved."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.arrays import Floats
+from wdsrel.errors import InputError, require_number, require_whole
+from wdsrel.io.dates import FIRST_YEAR
+from wdsrel.io.output import write_files
+from wdsrel.io.text import FilePath, read_text
+
+FORMAT, FORMAT_VERSION = "wdsrel break model", 1
+REFERENCE_MM = 200.0
+# Added to age, so that a new pipe's rate is not zero. Both are part of the saved format.
+AGE_OFFSET, TYPICAL_AGE = 10.0, 50.0
+_COLUMNS = ("installed", "diameter_mm", "level")
+_NUMBERS = ("ageing", "diameter_exponent", "average_per_km", "new_level_per_km")
+
+
+def age_factor(age: Floats | float, ageing: float) -> Floats:
+    return ((np.asarray(age) + AGE_OFFSET) / (TYPICAL_AGE + AGE_OFFSET)) ** ageing
+
+
+def age_at_factor(factor: Floats, ageing: float) -> Floats:
+    return np.exp((np.log(factor) / ageing).clip(max=50)) * (TYPICAL_AGE + AGE_OFFSET) - AGE_OFFSET
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BreakModel:
+    """Breaks a year for each pipe, at a given diameter and year. Pass it as `break_rates`.
+
+    Attributes
+    ----------
+    pipes
+        By id: `installed`, `diameter_mm`, and `level`, the breaks a year at age 50.
+    ageing, diameter_exponent
+        Rates go as (age + 10) and as diameter, to these powers.
+    average_per_km, new_level_per_km
+        At 200 mm: today's mean rate, and the mean level of the newest pipes.
+    year
+        The year that `break_rates` will mean; at first, the one after the records end.
+    """
+
+    pipes: pd.DataFrame
+    ageing: float
+    diameter_exponent: float
+    average_per_km: float
+    new_level_per_km: float
+    year: int
+    assumptions: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<BreakModel of {len(self.pipes):,} pipes, for {self.year}>"
+
+    def in_year(self, year: int) -> "BreakModel":
+        """The same model, set to another year."""
+        return replace(self, year=require_whole("year", year, FIRST_YEAR, 2500))
+
+    def breaks_per_year(self) -> pd.Series:
+        """Each pipe's rate in the middle of `year`."""
+        age = (self.year + 0.5 - self.pipes["installed"].to_numpy()).clip(0)
+        return (self.pipes["level"] * age_factor(age, self.ageing)).rename("breaks_per_year")
+
+    def size_factor(self, diameter_mm: float | Floats) -> Floats:
+        return (np.asarray(diameter_mm) / REFERENCE_MM) ** self.diameter_exponent
+
+    def new_pipe_per_km(self, diameter_mm: Floats, age: float | Floats) -> Floats:
+        return self.new_level_per_km * self.size_factor(diameter_mm) * age_factor(age, self.ageing)
+
+    def to_bytes(self) -> bytes:
+        content = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        content |= {name: getattr(self, name) for name in (*_NUMBERS, "year", "assumptions")}
+        content["pipes"] = self.pipes.reset_index().to_dict("list")
+        return json.dumps(content).encode() + b"\n"
+
+    def save(self, path: FilePath) -> None:
+        """Write the model as versioned JSON."""
+        write_files({Path(path): self.to_bytes()})
+
+    @classmethod
+    def load(cls, path: FilePath) -> "BreakModel":
+        """Read a model that `save` or `wdsrel forecast --out` wrote."""
+        text = read_text(path)
+        try:
+            content = json.loads(text)
+            if not isinstance(content, dict) or content.get("format") != FORMAT:
+                raise ValueError("it is some other JSON file")
+            if content["format_version"] != FORMAT_VERSION:
+                raise ValueError(
+                    f"its format version is {content['format_version']}; upgrade wdsrel"
+                )
+            ids = pd.Index([str(name) for name in content["pipes"]["pipe"]], name="pipe")
+            pipes = pd.DataFrame({c: content["pipes"][c] for c in _COLUMNS}, ids, dtype=float)
+            if ids.has_duplicates or not (np.isfinite(pipes) & (pipes > 0)).all(axis=None):
+                raise ValueError("a pipe is repeated, or has a value that is not a positive number")
+            ageing, exponent, average, new = (require_number(n, content[n]) for n in _NUMBERS)
+            year = require_whole("year", content["year"], FIRST_YEAR)
+            return cls(
+                pipes, ageing, exponent, average, new, year, tuple(map(str, content["assumptions"]))
+            )
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise InputError(f"{path}: not a usable break model: {cause}") from None

@@ -1,0 +1,20 @@
+"""Forecast every pipe's breaks from a utility's records."""
+
+import argparse
+
+import wdsrel
+from wdsrel.cli import options, record_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    record_options.add_records(parser)
+    parser.add_argument("--years", type=int, metavar="N", help="years to forecast (default 10)")
+    parser.add_argument(
+        "--backtest", action="store_true", help="also judge the model on the records' last N years"
+    )
+    record_options.add_economics(parser)
+
+
+def run(args: argparse.Namespace) -> "wdsrel.Forecast":
+    economics, settings = record_options.economics(args), options.given(args, "years", "backtest")
+    return wdsrel.forecast(record_options.records(args), economics=economics, **settings)

@@ -1,0 +1,109 @@
+"""Options for the commands that read a utility's pipes and breaks."""
+
+import argparse
+from typing import Any
+
+import wdsrel
+from wdsrel.cli import options
+
+
+def add_table(parser: argparse.ArgumentParser, name: str) -> None:
+    """Flags that map and filter the table called `name`."""
+    parser.add_argument(
+        f"--{name}-columns",
+        type=_pairs,
+        action="extend",
+        metavar="NAME=YOURS,...",
+        help=f"your own headers in the {name} table, such as pipe=ASSETID",
+    )
+    parser.add_argument(
+        f"--{name}-where",
+        type=_pair,
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="use only these rows; repeat for more columns, or more values of one",
+    )
+
+
+def table(args: argparse.Namespace, name: str) -> "wdsrel.TableFile | None":
+    where: dict[str, list[str]] = {}
+    for column, value in getattr(args, f"{name}_where") or []:
+        where.setdefault(column, []).append(value)
+    columns = dict(getattr(args, f"{name}_columns") or [])
+    return options.table(args, getattr(args, name), columns=columns, where=where)
+
+
+def add_records(parser: argparse.ArgumentParser, *, breaks_required: bool = True) -> None:
+    parser.add_argument(
+        "--pipes",
+        required=breaks_required,
+        metavar="FILE",
+        help="a table of pipe, installed, length_m, diameter_mm, material",
+    )
+    parser.add_argument(
+        "--breaks", required=breaks_required, metavar="FILE", help="a table of pipe, date"
+    )
+    parser.add_argument(
+        "--from", dest="start", type=int, metavar="YEAR", help="first year of records"
+    )
+    parser.add_argument("--until", type=int, metavar="YEAR", help="last year of records, inclusive")
+    add_table(parser, "pipes")
+    add_table(parser, "breaks")
+    parser.add_argument(
+        "--dates", choices=["dmy", "mdy"], help="the order in a date like 01/02/2003"
+    )
+    options.add_network(parser, "--network")
+
+
+def records(args: argparse.Namespace) -> "wdsrel.Records":
+    pipes, breaks = table(args, "pipes"), table(args, "breaks")
+    assert pipes and breaks
+    network = options.optional_network(args)
+    return wdsrel.load_records(pipes, breaks, start=args.start, until=args.until, network=network)
+
+
+def add_prices(group: Any) -> None:
+    group.add_argument("--repair-cost", type=float, metavar="C", help="for one break")
+    group.add_argument("--repair-hours", type=float, metavar="H", help="with --network (default 8)")
+    group.add_argument(
+        "--water-price",
+        dest="water_price_per_m3",
+        type=float,
+        metavar="P",
+        help="with --network: what a m3 not delivered costs its users (default 10)",
+    )
+
+
+def add_economics(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("economics (defaults are from Park and Loganathan 2002)")
+    group.add_argument(
+        "--discount", type=options.rate, metavar="R", help="0.05 or 5%% (default 7%%)"
+    )
+    group.add_argument("--inflation", type=options.rate, metavar="I", help="(default 0)")
+    group.add_argument("--catalog", metavar="FILE", help="prices, such as diameter_mm,cost_per_m")
+    group.add_argument(
+        "--social-costs",
+        dest="social_cost_ratios",
+        type=options.number_list,
+        metavar="0,1,5",
+        help="multiples of the repair cost (default 0,1,5,10,50,100, or derived from --network)",
+    )
+    group.add_argument("--horizon", type=int, metavar="YEARS", help="(default 100)")
+    add_prices(group)
+
+
+def economics(args: argparse.Namespace) -> "wdsrel.Economics":
+    names = ("discount", "inflation", "repair_cost", "social_cost_ratios", "horizon")
+    outages = ("repair_hours", "water_price_per_m3")
+    return wdsrel.Economics(**options.given(args, *names, *outages, tables=("catalog",)))
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    return [_pair(part) for part in text.split(",")]

@@ -1,0 +1,20 @@
+"""Divide mains into sections by where they break."""
+
+import argparse
+
+import wdsrel
+from wdsrel.cli import options, record_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    record_options.add_records(parser)
+    parser.add_argument(
+        "--minimum-lengths",
+        type=options.number_list,
+        metavar="4,10,100",
+        help="the lengths to try, in metres (default: the paper's, 1 m to 10 km)",
+    )
+
+
+def run(args: argparse.Namespace) -> "wdsrel.Sections":
+    return wdsrel.find_sections(record_options.records(args), args.minimum_lengths)

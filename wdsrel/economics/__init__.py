@@ -1,0 +1,1 @@
+"""When replacing a pipe becomes cheaper than repairing it."""

@@ -1,0 +1,60 @@
+"""Plain verdicts in place of infinite, imaginary and before-installation years."""
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.arrays import Floats, Mask
+
+OVERDUE, DUE, BEYOND = "overdue", "due", "not within the horizon"
+IMPROVING, TOO_FEW = "improving", "too few breaks"
+VERDICTS = (OVERDUE, DUE, BEYOND, IMPROVING, TOO_FEW)
+
+
+def verdict_table(pipes: pd.Index, ratios: Floats, thresholds: Floats) -> pd.DataFrame:
+    """A row for each pipe and social cost ratio."""
+    columns = {"social_cost_ratio": ratios.ravel(), "threshold_per_year": thresholds.ravel()}
+    return pd.DataFrame(columns, index=pipes.repeat(ratios.shape[1]))
+
+
+def verdict_columns(
+    crossings: Floats, falling: Mask, now: float, horizon: int, prefix: str = ""
+) -> dict[str, object]:
+    """`crossings` holds the year at which the rate rises through the threshold, and its interval.
+
+    Its axes are those three, the pipe, and the social cost ratio. NaN means no model. An end of
+    the interval that lies beyond the horizon is left empty.
+    """
+    year, low, high = crossings.reshape(3, -1)
+    falls = np.repeat(falling, crossings.shape[2])
+    cases = [np.isnan(year), falls, year <= now, year <= now + horizon]
+    verdict = np.select(cases, [TOO_FEW, IMPROVING, OVERDUE, DUE], BEYOND)
+
+    def whole(years: Floats) -> object:
+        shown = (verdict == DUE) & (years <= now + horizon)
+        return pd.array(np.where(shown, years.clip(now).round(), np.nan), dtype="Int64")
+
+    return {
+        f"{prefix}verdict": verdict,
+        f"{prefix}year": whole(year),
+        f"{prefix}year_low": whole(np.minimum(low, year)),
+        f"{prefix}year_high": whole(np.maximum(high, year)),
+    }
+
+
+def count_verdicts(table: pd.DataFrame, column: str) -> dict[str, dict[str, int]]:
+    """The pipes with each verdict, by social cost ratio; "own" where each pipe has its own."""
+    swept = table["social_cost_ratio"].nunique() * table.index.nunique() == len(table)
+    groups = table.groupby("social_cost_ratio")[column] if swept else [(None, table[column])]
+    return {
+        "own" if ratio is None else f"{ratio:g}": {v: int((found == v).sum()) for v in VERDICTS}
+        for ratio, found in groups
+    }
+
+
+def tabulate_verdicts(counts: dict[str, dict[str, int]]) -> list[str]:
+    shown = [verdict for verdict in VERDICTS if any(row[verdict] for row in counts.values())]
+    lines = ["  social cost ratio" + "".join(f"  {verdict:>7}" for verdict in shown)]
+    for ratio, row in counts.items():
+        cells = "".join(f"  {row[verdict]:>{max(len(verdict), 7)},}" for verdict in shown)
+        lines.append(f"  {ratio:>17}{cells}")
+    return lines

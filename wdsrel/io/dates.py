@@ -1,0 +1,141 @@
+"""Years and dates in their usual spellings, as fractional years."""
+
+import calendar
+import datetime
+import re
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdsrel.arrays import Floats
+from wdsrel.errors import InputWarning, require_choice
+from wdsrel.io.table import Table, is_missing
+
+FIRST_YEAR, LAST_YEAR = 1700, 2200
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = re.compile(
+    r"[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?(\d\d)?)?$", re.I
+)
+_FIELD = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
+_SEPARATORS = re.compile(r"[\s./,\-년월일年月日]*")
+# What databases hold in place of an unknown date.
+_UNKNOWN = re.compile(
+    r"0+([-/.]0+)*|9999([-/.]\d+)*|unknown|12/30/1899|1899-12-30|30/12/1899", re.I
+)
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+
+
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """The period that each cell names, from `start` up to `end`; NaN where it is missing."""
+
+    start: Floats
+    end: Floats
+    iso: list[str]
+
+    @property
+    def exact(self) -> np.ndarray:
+        return self.end - self.start < 0.01
+
+
+def read_dates(table: Table, column: str) -> Dates:
+    cells = table.text(column, allow_missing=True)
+    first_row = {cell: row for row, cell in reversed(list(enumerate(cells)))}
+    fields, serials = {}, False
+    for cell, row in first_row.items():
+        text = _CLOCK.sub("", cell[:60]).lower()
+        if is_missing(text) or _UNKNOWN.fullmatch(text):
+            continue
+        serials |= bool(re.fullmatch(r"\d{5}([.,]\d+)?", text))
+        try:
+            fields[cell] = _fields(text)
+        except ValueError as error:
+            raise table.error(row, f"{table.heading(column)} {cell[:40]!r} {error}") from None
+    if serials:
+        message = f"{table.name}: five-digit {table.heading(column)} values are read as Excel dates"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    day_first = _day_first(table, column, fields, first_row)
+    periods = {}
+    for cell, (kind, *numbers) in fields.items():
+        try:
+            periods[cell] = _period(kind, numbers, day_first)
+        except ValueError as error:
+            cause = f"{table.heading(column)} {cell!r} is not a date: {error}"
+            raise table.error(first_row[cell], cause) from None
+    found = [periods.get(cell, (np.nan, np.nan, "")) for cell in cells]
+    start, end = np.array([period[:2] for period in found]).reshape(-1, 2).T
+    return Dates(start, end, [period[2] for period in found])
+
+
+def fractional_year(day: datetime.date) -> float:
+    return day.year + (day.timetuple().tm_yday - 1) / (365 + calendar.isleap(day.year))
+
+
+def _fields(text: str) -> tuple:
+    """("instant", year), ("ymd", year[, month[, day]]), or ("either", year, first, second)."""
+    if re.fullmatch(r"\d{4}[.,]0+", text):
+        return "ymd", int(text[:4])
+    if re.fullmatch(r"\d{4}[.,](\d|\d{3,})", text):
+        return "instant", float(text.replace(",", "."))
+    if re.fullmatch(r"\d{4}[.,]\d\d", text):
+        if 1 <= int(text[5:]) <= 12:
+            raise ValueError("could be a month or a fraction of a year; write it like 1987-06")
+        return "instant", float(text.replace(",", "."))
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return "ymd", *(_EXCEL_EPOCH + datetime.timedelta(int(text[:5]))).timetuple()[:3]
+    if re.fullmatch(r"\d{8}", text):
+        return "ymd", int(text[:4]), int(text[4:6]), int(text[6:])
+    found = _FIELD.findall(text)
+    digits = [number for number, _ in found if number]
+    months = [
+        index
+        for _, word in found
+        for index, name in enumerate(_MONTHS.split(), 1)
+        if len(word) >= 3 and name.startswith(word)
+    ]
+    if (
+        not _SEPARATORS.fullmatch(_FIELD.sub("", text))
+        or not 0 < len(found) == len(digits + months) <= 3
+    ):
+        raise ValueError("is not a year or a date such as 2017-12-01")
+    years = [number for number in digits if len(number) == 4]
+    rest = [int(number) for number in digits if len(number) <= 2]
+    if len(years) != 1 or len(years + rest) != len(digits) or len(months) > 1:
+        raise ValueError("needs a four-digit year, as pipes outlive a century")
+    if len(rest) == 2 and digits[0] != years[0]:
+        return "either", int(years[0]), *rest
+    return "ymd", int(years[0]), *months, *rest
+
+
+def _day_first(table: Table, column: str, fields: dict[str, tuple], rows: dict[str, int]) -> bool:
+    if table.options.dates is not None:
+        require_choice("dates", table.options.dates, ("dmy", "mdy"))
+        return table.options.dates == "dmy"
+    pairs = {cell: parts[2:] for cell, parts in fields.items() if parts[0] == "either"}
+    day_first = any(first > 12 for first, _ in pairs.values())
+    if not day_first and not any(second > 12 for _, second in pairs.values()):
+        doubtful = [cell for cell, (first, second) in pairs.items() if first != second]
+        if doubtful:
+            cell = min(doubtful, key=rows.__getitem__)
+            raise table.error(
+                rows[cell],
+                f"{table.heading(column)} {cell!r} could be day/month or month/day; "
+                "say which with --dates dmy or --dates mdy",
+            )
+    return day_first
+
+
+def _period(kind: str, numbers: list, day_first: bool) -> tuple[float, float, str]:
+    year, *rest = numbers
+    if not FIRST_YEAR <= year <= LAST_YEAR:
+        raise ValueError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
+    if kind == "instant":
+        return year, year + 1e-8, f"{year:.6f}"
+    if kind == "either" and day_first:
+        rest.reverse()
+    if not rest:
+        return year, year + 1, str(year)
+    start = fractional_year(datetime.date(year, rest[0], rest[1] if rest[1:] else 1))
+    days = 1 if rest[1:] else calendar.monthrange(year, rest[0])[1]
+    return start, start + days / 366, "-".join(f"{part:02}" for part in (year, *rest))

@@ -1,0 +1,17 @@
+"""What all plots share. The colours stay distinct to colour-blind readers."""
+
+from matplotlib.axes import Axes
+
+GREY, BLUE, ORANGE, GREEN = "#b8b8b8", "#0072b2", "#d55e00", "#009e73"
+
+
+def chart(ax: Axes | None, title: str, across: str = "", up: str = "") -> Axes:
+    """Label the caller's axes, or new ones. A title may hold a user's id, so it is not TeX."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(7, 5), layout="constrained")[1]
+    ax.set_title(title, parse_math=False)
+    ax.set(xlabel=across, ylabel=up)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
