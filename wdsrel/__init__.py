@@ -31,6 +31,10 @@ if TYPE_CHECKING:
     from wdsrel.network.network import load as load
     from wdsrel.reliability.assessment import Assessment as Assessment
     from wdsrel.reliability.assessment import assess as assess
+    from wdsrel.renewal.grading import Grades as Grades
+    from wdsrel.renewal.grading import grade as grade
+    from wdsrel.renewal.planning import RenewalPlan as RenewalPlan
+    from wdsrel.renewal.planning import plan_renewal as plan_renewal
 
 _HOMES = {
     "Assessment": "reliability.assessment",
@@ -38,8 +42,10 @@ _HOMES = {
     "Design": "design.result",
     "Economics": "economics.threshold",
     "Forecast": "breaks.forecasting",
+    "Grades": "renewal.grading",
     "Network": "network.network",
     "Records": "breaks.records",
+    "RenewalPlan": "renewal.planning",
     "Replacement": "economics.replacement",
     "Sections": "breaks.sections",
     "TableFile": "io.table",
@@ -48,9 +54,11 @@ _HOMES = {
     "fit_general_model": "breaks.general_model",
     "fit_rocof": "breaks.rocof",
     "forecast": "breaks.forecasting",
+    "grade": "renewal.grading",
     "load": "network.network",
     "load_records": "breaks.records",
     "optimize": "design.optimization",
+    "plan_renewal": "renewal.planning",
     "replacement_years": "economics.replacement",
     "threshold_break_rate": "economics.threshold",
 }

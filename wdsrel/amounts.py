@@ -16,3 +16,8 @@ def resolve_amount(name: str, amount: float | str, whole: float) -> float:
             "or a percentage such as 110%"
         )
     return float(match[1]) / 100 * whole if match[2] else float(match[1])
+
+
+def is_amount(text: str) -> bool:
+    """Whether text is meant as an amount, well spelled or not, rather than as a file name."""
+    return bool(re.fullmatch(r"[-+$\d\s.,_%]*(e\+?\d+)?|inf|nan", text.strip(), re.I))

@@ -125,9 +125,11 @@ def test_an_infeasible_problem_names_what_binds(sample, options, cause):
         optimize(sample, evaluations=100, **options)
 
 
-def test_a_run_that_does_not_converge_is_infeasible():
-    with pytest.raises(wdsrel.InfeasibleError, match="convergence"):
-        optimize(load_text(sample_with("[OPTIONS]\nTrials 1")), min_velocity_mps=0, evaluations=50)
+@pytest.mark.parametrize("strict", [False, True])
+def test_a_run_that_does_not_converge_is_infeasible(strict):
+    network = load_text(sample_with("[OPTIONS]\nTrials 1"))
+    with pytest.raises(wdsrel.InfeasibleError, match="convergence for today's network at hour 0"):
+        optimize(network, min_velocity_mps=0, evaluations=50, strict=strict)
 
 
 @pytest.mark.parametrize("method", ["guided", "paper"])
@@ -235,4 +237,8 @@ def test_placeholder_diameters_earn_no_allowance():
         tiny = tiny.replace(f"    {inches}", "    0.01 120")
     best = optimize(load_text(tiny), budget=150_000, min_velocity_mps=0, evaluations=100)
     assert wntr_results(best.to_wntr()).node["pressure"].drop(columns="R").min().min() >= 15
-    assert any("placeholders" in note for note in best.assumptions)
+    assert any("taken for placeholders" in note for note in best.assumptions)
+    assert best.after.pipes["diameter_mm"].min() > 150
+    assert 0.2 < best.bound <= best.value
+    with pytest.raises(wdsrel.InputError, match="give --budget an amount"):
+        optimize(load_text(tiny))

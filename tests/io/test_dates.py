@@ -37,6 +37,8 @@ def test_spellings_of_one_day(cell):
 def test_years_months_and_unknowns():
     dates = read("1952", 1952.0, "1952-07", "Jul 1952", "1952.25", "", "0", "n/a")
     assert dates.iso == ["1952", "1952", "1952-07", "1952-07", "1952.250000", "", "", ""]
+    with pytest.warns(InputWarning, match=r"impossible years.*1650 \(row 1\)"):
+        assert read("1650").iso == [""]
     with pytest.warns(InputWarning, match="Excel"):
         assert read("42819").iso == ["2017-03-25"]
 

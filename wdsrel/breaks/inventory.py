@@ -1,7 +1,7 @@
 """The table of pipes: what each one is, with every row accounted for."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from wdsrel.network.network import Network
 from wdsrel.units import LENGTH_UNITS
 
 FILTERED, MISSING, UNKNOWN, DUPLICATE = "filtered out", "missing value", "unknown pipe", "duplicate"
-CORE = ("installed", "length_m", "diameter_mm", "material")
 
 
 @dataclass
@@ -44,7 +43,7 @@ class Ledger:
 def _columns(required: tuple[str, ...]) -> list[Column]:
     installed = r"(year_|date_)?(install(ed|ation)?|laid|built)(_?(year|date))?"
     return [
-        PIPE_ID,
+        Column("pipe", PIPE_ID.also, required="pipe" in required),
         Column("installed", installed, required="installed" in required),
         Column("length", "pipe_length", LENGTH_UNITS, required="length" in required),
         Column("diameter", DIAMETER.also, DIAMETER.units, required="diameter" in required),
@@ -61,15 +60,19 @@ def read_inventory(
     source: TableSource,
     network: Network | None,
     ledger: Ledger,
-    required: tuple[str, ...] = ("installed", "length", "diameter"),
+    required: tuple[str, ...] = ("pipe", "installed", "length", "diameter"),
 ) -> tuple[pd.DataFrame, list[str], int]:
     """The pipes by id, the names of the user's further attributes, and the count of rows.
 
     Unknown values are NaN, or empty text. A network supplies lengths, diameters and ends.
+    Where ids are not required and absent, pipes are named by their line.
     """
     if network is not None:
-        required = tuple(name for name in required if name == "installed")
+        required = ("pipe", *(name for name in required if name == "installed"))
     table = read_table(source, _columns(required), "pipes")
+    if "pipe" not in table:
+        rows = [[*row, f"line {line}"] for row, line in zip(table.rows, table.lines, strict=True)]
+        table = replace(table, rows=rows).with_column("pipe", len(table.header))
     ids = table.text("pipe", allow_missing=True)
     pipes = pd.DataFrame(_known_columns(table), index=pd.Index(ids, name="pipe"))
     attributes = _further_columns(table, pipes)

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from wdsrel.cli import forecast, optimize, reliability, replacement, sections
+from wdsrel.cli import forecast, grade, optimize, rehab, reliability, replacement, sections
 from wdsrel.cli.options import add_common
 from wdsrel.cli.progress import working
 from wdsrel.errors import InfeasibleError, InputError, InputWarning, WdsrelError
@@ -21,6 +21,8 @@ _COMMANDS = {
     "replacement": replacement,
     "sections": sections,
     "forecast": forecast,
+    "grade": grade,
+    "rehab": rehab,
 }
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 

@@ -19,7 +19,7 @@ def add_common(parser: argparse.ArgumentParser) -> None:
     files.add_argument("--sheet", help="the worksheet to read in an .xlsx file")
 
 
-def add_network(parser: argparse.ArgumentParser, name: str = "network") -> None:
+def add_network(parser: Any, name: str = "network") -> None:
     parser.add_argument(name, metavar="NET", help="an .inp file, or a WNTR model such as Net3")
     parser.add_argument(
         "--valves",

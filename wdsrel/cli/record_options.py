@@ -25,24 +25,24 @@ def add_table(parser: argparse.ArgumentParser, name: str) -> None:
     )
 
 
-def table(args: argparse.Namespace, name: str) -> "wdsrel.TableFile | None":
+def table(args: argparse.Namespace, name: str) -> "wdsrel.TableFile":
     where: dict[str, list[str]] = {}
     for column, value in getattr(args, f"{name}_where") or []:
         where.setdefault(column, []).append(value)
     columns = dict(getattr(args, f"{name}_columns") or [])
-    return options.table(args, getattr(args, name), columns=columns, where=where)
+    source = options.table(args, getattr(args, name), columns=columns, where=where)
+    assert source is not None
+    return source
 
 
-def add_records(parser: argparse.ArgumentParser, *, breaks_required: bool = True) -> None:
-    parser.add_argument(
-        "--pipes",
-        required=breaks_required,
-        metavar="FILE",
-        help="a table of pipe, installed, length_m, diameter_mm, material",
-    )
-    parser.add_argument(
-        "--breaks", required=breaks_required, metavar="FILE", help="a table of pipe, date"
-    )
+def add_records(parser: argparse.ArgumentParser) -> None:
+    columns = "a table of pipe, installed, length_m, diameter_mm, material"
+    parser.add_argument("--pipes", required=True, metavar="FILE", help=columns)
+    add_history(parser, required=True)
+
+
+def add_history(parser: argparse.ArgumentParser, *, required: bool) -> None:
+    parser.add_argument("--breaks", required=required, metavar="FILE", help="a table of pipe, date")
     parser.add_argument(
         "--from", dest="start", type=int, metavar="YEAR", help="first year of records"
     )
@@ -57,7 +57,6 @@ def add_records(parser: argparse.ArgumentParser, *, breaks_required: bool = True
 
 def records(args: argparse.Namespace) -> "wdsrel.Records":
     pipes, breaks = table(args, "pipes"), table(args, "breaks")
-    assert pipes and breaks
     network = options.optional_network(args)
     return wdsrel.load_records(pipes, breaks, start=args.start, until=args.until, network=network)
 

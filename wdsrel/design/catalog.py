@@ -21,10 +21,8 @@ DIAMETER = Column(
     "diameter", r"((pipe|inner|internal|nominal)_)?(diam|diameter|dia|size)|d|dn", DIAMETER_UNITS
 )
 PRICE_UNITS = {f"per_{unit}": 1 / metres for unit, metres in LENGTH_UNITS.items()}
-_COLUMNS = (
-    DIAMETER,
-    Column("cost", r"((unit|pipe)_?)?(cost|price)s?(_[^\W\d_]{1,7})?", PRICE_UNITS),
-)
+PRICE_NAMES = r"((unit|pipe)_?)?(cost|price)s?(_[^\W\d_]{1,7})?"
+_COLUMNS = (DIAMETER, Column("cost", f"{PRICE_NAMES}|replace(ment)?_cost", PRICE_UNITS))
 
 
 def same_size(a: Floats, b: Floats) -> Mask:

@@ -21,8 +21,8 @@ from wdsrel.reliability.assessment import Assessment, Consequences, build_assess
 from wdsrel.reliability.rates import BreakRates, RateSource, resolve_rates
 
 OBJECTIVES = ("reliability", "customers")
-# Water this fast means that the file's diameters are placeholders.
-_ABSURD_MPS = 100.0
+# Such a speed or suction shows that the water has no way but through placeholder pipes.
+_ABSURD_MPS, _ABSURD_M = 100.0, 1000.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +57,7 @@ class Formulation:
     catalog: Catalog
     missed_today: Rows
     assumptions: tuple[str, ...]
+    no_baseline: str
 
     def assess(self, network: Network) -> Assessment:
         return _assess(network, self.brief, self.consequences, self.rates, self.catalog)
@@ -79,12 +80,18 @@ def formulate(network: Network, brief: Brief) -> Formulation:
     changeable = changeable_pipes(model, brief.pipes)
 
     today = simulate(model, duration_s)
-    no_baseline = _why_no_baseline(model, today)
+    no_baseline = _why_no_baseline(model, today, brief)
+    if no_baseline and model.placeholders.any() and str(brief.budget).strip().endswith("%"):
+        raise InputError(
+            f"{no_baseline}, so a share of their cost means nothing; give --budget an amount"
+        )
     strict = brief.strict or bool(no_baseline)
     supplied = consequences.isolations.supplied
     rows, missed = relative_to_today(stated_rows(model, limits), today, supplied, strict)
     sizes = offered_sizes(model, brief.diameters, catalog, today)
-    diameter_m, allowed = size_table(model, sizes, changeable, brief.catalog_only)
+    diameter_m, allowed = size_table(
+        model, sizes, changeable, brief.catalog_only | (model.placeholders & bool(no_baseline))
+    )
 
     breaks, segment = rates.per_year(diameter_m), consequences.pipe_segment
     hazards = hazard(breaks, brief.failure_model)
@@ -104,7 +111,9 @@ def formulate(network: Network, brief: Brief) -> Formulation:
     problem = Problem(model, duration_s, rows, diameter_m, allowed, value, cost, budget, start)
     notes = _notes(model, brief, catalog, sizes, duration_s, no_baseline)
     missed = missed.only(np.full(len(missed), not strict))
-    return Formulation(network, brief, problem, before, consequences, rates, catalog, missed, notes)
+    return Formulation(
+        network, brief, problem, before, consequences, rates, catalog, missed, notes, no_baseline
+    )
 
 
 def _assess(
@@ -114,13 +123,24 @@ def _assess(
     return build_assessment(network, consequences, rates, brief.failure_model, catalog, settings)
 
 
-def _why_no_baseline(model: Model, today: Run) -> str:
+def _why_no_baseline(model: Model, today: Run, brief: Brief) -> str:
     """Why "no worse than today" would mean nothing; empty if it means something."""
-    if not today.converged:
-        return f"EPANET cannot solve today's network beyond hour {today.time_s[-1] / 3600:g}"
     pipes = model.pipe_count
     fastest = (np.abs(today.flow_m3s[:, :pipes]) / area(model.diameter_m[:pipes])).max()
-    return "Today's diameters are taken for placeholders" if fastest > _ABSURD_MPS else ""
+    starved = (today.head_m - model.elevation_m).min() < -_ABSURD_M
+    if model.placeholders.any() and (fastest > _ABSURD_MPS or starved or not today.converged):
+        return "Today's diameters are taken for placeholders"
+    if today.converged:
+        return ""
+    cause = (
+        f"EPANET does not reach convergence for today's network at hour {today.time_s[-1] / 3600:g}"
+    )
+    if not brief.strict:
+        raise InfeasibleError(
+            f"{cause}, so there is nothing to hold a design to. Give fewer --hours; or put "
+            "'Unbalanced Continue 10' or more Trials in [OPTIONS]; or search anyway with --strict"
+        )
+    return cause
 
 
 def _require_a_size(model: Model, allowed: Mask, fault: str) -> None:

@@ -28,16 +28,19 @@ def relax(value: Floats, weight: Floats, allowed: Mask, capacity: float) -> Rela
     rows = np.arange(len(value))
     value = np.where(allowed, value, np.inf)
 
+    # Only each row's extra weight matters, and small numbers keep the value's digits.
+    lightest = np.where(allowed, weight, np.inf).min(axis=1)
+    extras = np.where(allowed, weight - lightest[:, None], 0.0)
+
     def choose(price: float) -> Ints:
-        return (value + price * weight).argmin(axis=1)
+        return (value + price * extras).argmin(axis=1)
 
     def fits(choice: Ints) -> bool:
         return bool(weight[rows, choice].sum() <= capacity)
 
     if fits(free := choose(0.0)):
         return Relaxation(float(value[rows, free].sum()), 0.0, free)
-    scale = (np.abs(value[allowed]).sum() or 1.0) / (np.abs(weight[allowed]).sum() or 1.0)
-    low, high = scale * 1e-12, scale * 1e9
+    low, high = 1e-40, 1e40
     for _ in range(60):
         middle = (low * high) ** 0.5
         low, high = (low, middle) if fits(choose(middle)) else (middle, high)
@@ -50,4 +53,6 @@ def relax(value: Floats, weight: Floats, allowed: Mask, capacity: float) -> Rela
     for row in sorted(np.flatnonzero(choice != richer), key=lambda row: -extra[row]):
         if extra[row] <= spare:
             choice[row], spare = richer[row], spare - extra[row]
+    # At a huge price the bound is a difference of huge numbers, so the priceless one backs it.
+    bound = min(max(bound, value[rows, free].sum()), value[rows, choice].sum())
     return Relaxation(float(bound), high, choice)

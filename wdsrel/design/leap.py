@@ -42,7 +42,12 @@ class Leap:
         problem = self._problem
         stays = np.arange(self._options.shape[1]) == self._origin[:, None]
         # Among sizes of equal value, the present one wins.
-        value = problem.value + 1e-9 * np.abs(problem.value).mean() * ~stays
+        value = (
+            problem.value
+            + 1e-9
+            * (np.median(problem.value[problem.value > 0]) if problem.value.any() else 1)
+            * ~stays
+        )
         return relax(value, problem.weight, self._options | stays, self._capacity).choice
 
     def retreat(self, trial: Trial, response: Response | None) -> Ints:

@@ -134,6 +134,7 @@ def checked_design(
         for age, assessment in (("old", before), ("new", after))
     }
     missed = formulation.missed_today
+    anew = tuple(f"In the design: {a}" for a in after.assumptions if a not in before.assumptions)
     history = [(evals, secs, value) for _, evals, secs, miss, value in effort.history if not miss]
     return Design(
         before=before,
@@ -152,9 +153,7 @@ def checked_design(
         ),
         history=pd.DataFrame(history, columns=["evaluations", "seconds", "value"]),
         engine_warnings=tuple(run.warnings),
-        assumptions=tuple(
-            dict.fromkeys(before.assumptions + after.assumptions + formulation.assumptions)
-        ),
+        assumptions=before.assumptions + anew + formulation.assumptions,
         settings={**before.settings, **vars(formulation.brief), **run_settings},
         _inputs=before._inputs + input_files(formulation.brief.pipes),
     )
@@ -173,6 +172,8 @@ def _what_binds(formulation: Formulation, effort: Effort, stopped: str) -> str:
         causes.append(f"the budget of {problem.capacity:,.2f}, by {-spare:,.2f}")
     elif spare < 0.02 * problem.capacity:
         causes.append(f"(it spends all but {spare:,.2f} of the budget of {problem.capacity:,.2f})")
+    if formulation.no_baseline:
+        causes.append(f"({formulation.no_baseline}, so the limits hold everywhere.)")
     return "\n  ".join(
         [
             f"no design that meets the limits was found in {effort.evaluations:,} simulations "

@@ -59,14 +59,14 @@ def changeable_pipes(model: Model, pipes: TableSource | Sequence[str] | None) ->
 
 
 def size_table(
-    model: Model, sizes: Floats, changeable: Mask, catalog_only: bool
+    model: Model, sizes: Floats, changeable: Mask, must_change: Mask
 ) -> tuple[Floats, Mask]:
     """Each pipe's sizes, today's among them, smallest first; and which of them it may take."""
     today = model.diameter_m[: model.pipe_count, None]
     is_today = same_size(today, sizes)
     offered = is_today.any(axis=1)
     diameter_m = np.hstack([np.where(is_today, today, sizes), today])
-    keeps = ~changeable | (~offered & (not catalog_only))
+    keeps = ~changeable | (~offered & ~must_change)
     allowed = np.column_stack([np.repeat(changeable[:, None], len(sizes), axis=1), keeps])
     order = np.argsort(diameter_m, axis=1, kind="stable")
     return np.take_along_axis(diameter_m, order, 1), np.take_along_axis(allowed, order, 1)

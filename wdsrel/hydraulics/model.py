@@ -19,6 +19,7 @@ from wdsrel.hydraulics.toolkit import (
 from wdsrel.io.inp import InpFile, format_number
 from wdsrel.units import FLOW_UNITS, Units
 
+PLACEHOLDER_M = 0.002
 _WATER_VISCOSITY_M2S = 1.022e-6
 
 
@@ -57,6 +58,11 @@ class Model:
     @property
     def junction_count(self) -> int:
         return int(np.count_nonzero(self.node_kind == NodeKind.JUNCTION))
+
+    @property
+    def placeholders(self) -> Mask:
+        """The pipes too thin to be real, which design files use for a size not yet chosen."""
+        return self.diameter_m[: self.pipe_count] < PLACEHOLDER_M
 
     @property
     def pipe_ids(self) -> tuple[str, ...]:

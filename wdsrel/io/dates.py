@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdsrel.arrays import Floats
-from wdsrel.errors import InputWarning, require_choice
+from wdsrel.errors import InputWarning, require_choice, some
 from wdsrel.io.table import Table, is_missing
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
@@ -55,6 +55,14 @@ def read_dates(table: Table, column: str) -> Dates:
     if serials:
         message = f"{table.name}: five-digit {table.heading(column)} values are read as Excel dates"
         warnings.warn(message, InputWarning, stacklevel=2)
+    if absurd := [
+        cell for cell, parts in fields.items() if not FIRST_YEAR <= parts[1] <= LAST_YEAR
+    ]:
+        places = (f"{c} ({table.row_word} {table.lines[first_row[c]]})" for c in absurd)
+        message = f"{table.name}: impossible years count as missing: {some(places)}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        for cell in absurd:
+            del fields[cell]
     day_first = _day_first(table, column, fields, first_row)
     periods = {}
     for cell, (kind, *numbers) in fields.items():
@@ -128,8 +136,6 @@ def _day_first(table: Table, column: str, fields: dict[str, tuple], rows: dict[s
 
 def _period(kind: str, numbers: list, day_first: bool) -> tuple[float, float, str]:
     year, *rest = numbers
-    if not FIRST_YEAR <= year <= LAST_YEAR:
-        raise ValueError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
     if kind == "instant":
         return year, year + 1e-8, f"{year:.6f}"
     if kind == "either" and day_first:

@@ -15,7 +15,7 @@ from wdsrel.io.cells import Typed
 from wdsrel.io.numerals import parse_number, proven_marks
 from wdsrel.io.text import FilePath
 
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2014"))
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "#null#", "none", "-", "\u2014"))
 
 
 @dataclass(frozen=True)
@@ -169,6 +169,12 @@ class Table:
                 continue
             raise self.error(row, f"{self.heading(column)} {cell[:40]!r} {cause}")
         return values * self.factors[column] if convert else values
+
+    def whole_numbers(self, column: str, *, at_least: float, at_most: float) -> Ints:
+        values = self.numbers(column, at_least=at_least, at_most=at_most)
+        for row in np.flatnonzero(values % 1)[:1]:
+            raise self.error(int(row), f"{self.heading(column)} must be a whole number")
+        return values.astype(int)
 
     def lookup(self, column: str, ids: Sequence[str], what: str) -> Ints:
         """Each row's position in `ids`. An unknown id is an error."""

@@ -3,13 +3,14 @@
 import itertools
 import os
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from wdsrel.errors import InputError, require_choice, some
+from wdsrel.errors import InputError, InputWarning, require_choice, some
 from wdsrel.io.cells import MAX_ROWS, Grid, file_grids, frame_grid
 from wdsrel.io.table import Column, Table, TableFile, TableSource, fold_case, header_key
 
@@ -33,7 +34,7 @@ def read_table(
     best = max(complete or searches, key=lambda search: len(search.positions))
     if best.missing and header_optional and not best.positions:
         best = _bare_list(searches[0], columns[0])
-    if best.missing:
+    if best.missing or not best.header:
         raise InputError(best.complaint(what))
     return _fill(best, options)
 
@@ -50,6 +51,7 @@ class _Search:
     positions: dict[str, int] = field(default_factory=dict)
     factors: dict[str, float] = field(default_factory=dict)
     fault: str = ""
+    doubts: list[str] = field(default_factory=list)
 
     def complaint(self, what: str) -> str:
         if self.fault or not self.read:
@@ -81,12 +83,17 @@ def _find_header(grid: Grid, columns: Sequence[Column], options: TableFile) -> _
             search = _Search(grid, best.read, [], len(best.read) - 1, cells)
             _match_columns(search, columns, renamed)
             search.missing = [column for column in required if column.name not in search.positions]
-            if not search.missing:
+            # Where no column is required, a title must not pass for the header.
+            if not search.missing and (required or len(search.positions) > 1):
                 return search
             if len(search.positions) > len(best.positions):
                 best = search
     except InputError as error:
         best.fault = str(error)
+    if not required and not best.positions and best.read:
+        best.at, best.header = max(
+            enumerate(cells for _, cells in best.read), key=lambda row: sum(map(bool, row[1]))
+        )
     return best
 
 
@@ -110,10 +117,15 @@ def _match_columns(search: _Search, columns: Sequence[Column], renamed: dict[str
             both = " and ".join(repr(search.header[fit[1]]) for fit in fits[:2])
             search.fault = f"{place}: {both} could each be {column.name}; rename or remove one"
         elif np.isnan(factor):
-            search.fault = (
+            cause = (
                 f"{place}: the header {search.header[position]!r} names no unit that wdsrel "
                 f"knows; write it like {column.example}"
             )
+            if column.required:
+                search.fault = cause
+            else:
+                search.doubts.append(f"{cause}. It is not used as the {column.name}")
+                del search.positions[column.name]
 
 
 def _bare_list(search: _Search, column: Column) -> _Search:
@@ -129,6 +141,8 @@ def _fill(search: _Search, options: TableFile) -> Table:
     grid, header = search.grid, search.header
     if search.fault:
         raise InputError(search.fault)
+    for doubt in search.doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
     keys = [header_key(cell) for cell in header]
     for theirs in (*options.columns.values(), *options.where):
         if header_key(theirs) not in keys:

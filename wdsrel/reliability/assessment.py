@@ -157,8 +157,6 @@ class Assessment(Result):
                 f"{len(self.unsupplied):,} junctions have no supply today and count in no outage: "
                 f"{some(self.unsupplied)}."
             )
-        if not self._consequences.demand_m3s.any():
-            lines.append("No junction has a positive base demand, so nothing counts as an outage.")
         return lines
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -268,11 +266,26 @@ def build_assessment(
         pipes=pipes,
         nodes=nodes,
         unsupplied=tuple(junctions.index[~junctions["supplied"]]),
-        assumptions=network.assumptions + rates.assumptions + catalog.assumptions(diameter_m),
+        assumptions=network.assumptions
+        + rates.assumptions
+        + catalog.assumptions(diameter_m)
+        + _caveats(model),
         settings={"network": network.file.name, "valves": network.layer.origin, **settings},
         _consequences=consequences,
         _inputs=network.inputs + input_files(settings["break_rates"], settings["catalog"]),
     )
+
+
+def _caveats(model: Model) -> tuple[str, ...]:
+    caveats = []
+    if thin := int(model.placeholders.sum()):
+        caveats.append(
+            f"Pipes under 2 mm ({thin:,}) look like placeholders. They count as working pipes of "
+            "that size, so figures that include them mean little."
+        )
+    if not (model.base_demand_m3s > 0).any():
+        caveats.append("No junction has a positive base demand, so nothing counts as an outage.")
+    return tuple(caveats)
 
 
 def _segment_table(

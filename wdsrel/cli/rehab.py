@@ -1,0 +1,44 @@
+"""Plan maintenance, rehabilitation and replacement under yearly budgets."""
+
+import argparse
+
+import wdsrel
+from wdsrel.amounts import is_amount
+from wdsrel.cli import options, record_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("pipes", metavar="PIPES", help="grades.csv, or a table of lives and costs")
+    parser.add_argument("--years", type=int, required=True, metavar="T", help="years to plan")
+    parser.add_argument(
+        "--budget",
+        help="an amount a year, a table of year,budget, or a share of the unlimited peak (80%%)",
+    )
+    parser.add_argument(
+        "--discount", type=options.rate, metavar="R", help="0.03 or 3%% (default 0)"
+    )
+    parser.add_argument("--prices", metavar="FILE", help="diameter_mm,replace_cost_per_m,...")
+    parser.add_argument("--pins", metavar="FILE", help="pipe,year,action,rule to pin or forbid")
+    parser.add_argument("--first-year", type=int, metavar="YEAR", help="what year 1 is called")
+    parser.add_argument("--gap", type=options.rate, help="stop at this proven gap (default 0.1%%)")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="(default 100)")
+    record_options.add_table(parser, "pipes")
+    group = parser.add_argument_group("costs from a forecast")
+    group.add_argument("--break-rates", metavar="JSON", help="break_model.json from `forecast`")
+    options.add_network(group, "--network")
+    record_options.add_prices(group)
+
+
+def run(args: argparse.Namespace) -> "wdsrel.RenewalPlan":
+    flat = args.budget is None or is_amount(args.budget)
+    return wdsrel.plan_renewal(
+        record_options.table(args, "pipes"),
+        args.years,
+        budget=args.budget if flat else options.table(args, args.budget),
+        break_rates=wdsrel.BreakModel.load(args.break_rates) if args.break_rates else None,
+        network=options.optional_network(args),
+        **options.given(
+            args, "discount", "first_year", "gap", "time_limit", tables=("prices", "pins")
+        ),
+        **options.given(args, "repair_cost", "repair_hours", "water_price_per_m3"),
+    )

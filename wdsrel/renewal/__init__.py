@@ -1,0 +1,1 @@
+"""Condition grades, and rehabilitation plans under yearly budgets."""

@@ -1,0 +1,172 @@
+"""The tables that a renewal plan reads: pipes, prices, budgets and pinned actions."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.amounts import is_amount, resolve_amount
+from wdsrel.arrays import Floats, Ints, Mask
+from wdsrel.design.catalog import DIAMETER, PRICE_NAMES, PRICE_UNITS, Catalog
+from wdsrel.errors import InputError, some
+from wdsrel.io.dates import FIRST_YEAR, read_dates
+from wdsrel.io.table import PIPE_ID, Column, Table, TableSource
+from wdsrel.io.table_reader import read_table
+from wdsrel.renewal.paths import ACTIONS
+from wdsrel.units import LENGTH_UNITS
+
+Budget: TypeAlias = float | str | Sequence[float] | Mapping[int, float] | TableSource
+
+_LONGEST_LIFE = 1000
+_COSTS = ("replace_cost", "rehab_cost", "maintenance_cost")
+# Where a price list has only replacement prices: shares of those, and a yearly growth.
+_DEFAULTS = {"rehab_cost": 0.4, "maintenance_cost": 0.002, "maintenance_growth": 0.04}
+_PIPE_COLUMNS = (
+    PIPE_ID,
+    *map(Column, ("remaining_life", "life", "rehab_gain")),
+    *(
+        Column(name, required=False)
+        for name in (*_COSTS, "maintenance_growth", "installed", "basis")
+    ),
+    Column("length", units=LENGTH_UNITS, required=False),
+    Column("diameter", units=DIAMETER.units, required=False),
+)
+_PRICE_COLUMNS = (
+    DIAMETER,
+    Column("replace_cost", f"replacement_cost|{PRICE_NAMES}", PRICE_UNITS),
+    Column("rehab_cost", "rehabilitation_cost", PRICE_UNITS, required=False),
+    Column("maintenance_cost", units=PRICE_UNITS, required=False),
+    Column("maintenance_growth", required=False),
+)
+
+
+def read_pipes(
+    source: TableSource, prices: TableSource | None, needs_maintenance: bool, notes: list[str]
+) -> pd.DataFrame:
+    table = read_table(source, _PIPE_COLUMNS, "pipes")
+    if not len(table):
+        raise InputError(f"{table.name}: the pipes table has no rows")
+    table.require_unique("pipe")
+    pipes = pd.DataFrame(index=pd.Index(table.text("pipe"), name="pipe"))
+    for name, least in (("remaining_life", 0), ("life", 1), ("rehab_gain", 0)):
+        pipes[name] = table.whole_numbers(name, at_least=least, at_most=_LONGEST_LIFE)
+    for row in np.flatnonzero(pipes["remaining_life"] > pipes["life"])[:1]:
+        raise table.error(int(row), "remaining_life is more than life")
+    for column, name, factor in (("length", "length_m", 1), ("diameter", "diameter_mm", 1e3)):
+        if column in table:
+            sizes = table.numbers(column, allow_missing=True, at_least=0) * factor
+            pipes[name] = np.where(sizes > 0, sizes, np.nan)
+    if "installed" in table:
+        pipes["installed"] = read_dates(table, "installed").start
+    if "basis" in table:
+        notes += [f"Lives are from {basis}." for basis in sorted(set(table.text("basis")))[:3]]
+    for name in (*_COSTS, "maintenance_growth"):
+        if name in table:
+            pipes[name] = _cost_column(table, name)
+    needed = [*_COSTS, "maintenance_growth"] if needs_maintenance else _COSTS[:2]
+    if lacking := [name for name in needed if name not in pipes]:
+        if prices is None:
+            raise InputError(
+                f"{table.name}: no {some(lacking)}; add them, or give a price list (--prices)"
+            )
+        _price(table, pipes, lacking, read_table(prices, _PRICE_COLUMNS, "prices"), notes)
+    return pipes
+
+
+def _cost_column(table: Table, name: str) -> Floats:
+    if name == "maintenance_growth":
+        return table.numbers(name, above=-1, at_most=1)
+    return table.numbers(name, at_least=0, at_most=1e15)
+
+
+def _price(
+    table: Table, pipes: pd.DataFrame, lacking: list[str], prices: Table, notes: list[str]
+) -> None:
+    if "length" not in table or "diameter" not in table:
+        raise InputError(f"{table.name}: pricing from a list needs length_m and diameter_mm")
+    if not len(prices):
+        raise InputError(f"{prices.name}: the price list has no rows")
+    sizes = prices.numbers("diameter", above=0)
+    prices.require_unique("diameter", sizes.tolist())
+    order, length_m, diameter_m = np.argsort(sizes), pipes["length_m"], pipes["diameter_mm"] / 1e3
+    for values, word in ((length_m, "length"), (diameter_m, "diameter")):
+        if values.isna().all():
+            raise InputError(f"{table.name}: no pipe has a {word} to price it by")
+        if values.isna().any():
+            notes.append(
+                f"{values.isna().sum():,} pipes have no {word}, and are priced at the median."
+            )
+    length_m, diameter_m = (v.fillna(v.median()).to_numpy() for v in (length_m, diameter_m))
+    for name in lacking:
+        if name not in prices:
+            share = _DEFAULTS[name]
+            pipes[name] = share * (pipes["replace_cost"] if name in _COSTS else 1)
+            of_what = "of the replacement cost" if name in _COSTS else "a year"
+            notes.append(f"{name} is {100 * share:g}% {of_what}, which is this project's guess.")
+        elif name in _COSTS:
+            catalog = Catalog(sizes[order], _cost_column(prices, name)[order], prices.name)
+            pipes[name] = catalog.price(diameter_m) * length_m
+            notes += catalog.assumptions(diameter_m) if name == lacking[0] else ()
+        else:
+            pipes[name] = np.interp(diameter_m, sizes[order], _cost_column(prices, name)[order])
+    if any(word in Path(prices.name).name.lower() for word in ("assumed", "synthetic")):
+        notes.append(f"The prices in {Path(prices.name).name} are made up, by its name.")
+
+
+def read_budgets(
+    budget: Budget, years: int, peak: float, first_year: int | None
+) -> tuple[Floats, int | None]:
+    """Each year's budget, and the first year if a table by calendar year shows it."""
+    if isinstance(budget, int | float | np.number) or (
+        isinstance(budget, str) and is_amount(budget)
+    ):
+        return np.full(years, resolve_amount("budget", budget, peak)), first_year  # type: ignore[arg-type]
+    if isinstance(budget, Mapping | pd.Series):
+        budget = pd.DataFrame(list(budget.items()), columns=["year", "budget"])
+    elif isinstance(budget, list | tuple | np.ndarray):
+        budget = pd.DataFrame({"year": range(1, len(budget) + 1), "budget": budget})
+    table = read_table(budget, [Column("year"), Column("budget", "amount")], "budget")  # type: ignore[arg-type]
+    listed = table.whole_numbers("year", at_least=0, at_most=9999)
+    table.require_unique("year", listed.tolist())
+    start = 1
+    if len(listed) and listed.min() >= FIRST_YEAR:
+        start = first_year = int(listed.min()) if first_year is None else first_year
+    amounts = pd.Series(table.numbers("budget", at_least=0), listed).reindex(
+        range(start, start + years)
+    )
+    if amounts.isna().any():
+        raise InputError(f"{table.name}: no budget for year {some(amounts.index[amounts.isna()])}")
+    return amounts.to_numpy(), first_year
+
+
+def read_pins(source: TableSource | None, pipes: pd.Index, years: int, first_year: int) -> Mask:
+    """What may be done, by year, action and pipe. A row with no year holds for every year."""
+    permitted = np.ones((years, len(ACTIONS), len(pipes)), dtype=bool)
+    if source is None:
+        return permitted
+    columns = [PIPE_ID, Column("year"), Column("action"), Column("rule", required=False)]
+    table = read_table(source, columns, "pins")
+    which = table.lookup("pipe", list(pipes), "pipe")
+    when = table.numbers(
+        "year", allow_missing=True, at_least=first_year, at_most=first_year + years - 1
+    )
+    actions = _one_of(table, "action", ACTIONS)
+    forbids = _one_of(table, "rule", ("pin", "forbid")) if "rule" in table else 0 * actions
+    for row, (pipe, year, action, forbid) in enumerate(
+        zip(which, when, actions, forbids, strict=True)
+    ):
+        if year % 1 > 0:
+            raise table.error(row, "year must be a whole number")
+        span = slice(None) if np.isnan(year) else int(year) - first_year
+        permitted[span, :, pipe] &= (np.arange(len(ACTIONS)) == action) != forbid
+    return permitted
+
+
+def _one_of(table: Table, column: str, words: Sequence[str]) -> Ints:
+    cells = [cell.lower() for cell in table.text(column)]
+    for row, cell in enumerate(cells):
+        if cell not in words:
+            raise table.error(row, f"{column} {cell!r} must be one of {', '.join(words)}")
+    return np.array([words.index(cell) for cell in cells], dtype=int)
