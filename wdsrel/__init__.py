@@ -35,6 +35,10 @@ if TYPE_CHECKING:
     from wdsrel.renewal.grading import grade as grade
     from wdsrel.renewal.planning import RenewalPlan as RenewalPlan
     from wdsrel.renewal.planning import plan_renewal as plan_renewal
+    from wdsrel.sewer.assessment import SewerAssessment as SewerAssessment
+    from wdsrel.sewer.assessment import assess_sewers as assess_sewers
+    from wdsrel.sewer.rainfall import Rainfall as Rainfall
+    from wdsrel.sewer.rainfall import fit_rainfall as fit_rainfall
 
 _HOMES = {
     "Assessment": "reliability.assessment",
@@ -44,14 +48,18 @@ _HOMES = {
     "Forecast": "breaks.forecasting",
     "Grades": "renewal.grading",
     "Network": "network.network",
+    "Rainfall": "sewer.rainfall",
     "Records": "breaks.records",
     "RenewalPlan": "renewal.planning",
     "Replacement": "economics.replacement",
     "Sections": "breaks.sections",
+    "SewerAssessment": "sewer.assessment",
     "TableFile": "io.table",
     "assess": "reliability.assessment",
+    "assess_sewers": "sewer.assessment",
     "find_sections": "breaks.sections",
     "fit_general_model": "breaks.general_model",
+    "fit_rainfall": "sewer.rainfall",
     "fit_rocof": "breaks.rocof",
     "forecast": "breaks.forecasting",
     "grade": "renewal.grading",

@@ -9,7 +9,17 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from wdsrel.cli import forecast, grade, optimize, rehab, reliability, replacement, sections
+from wdsrel.cli import (
+    forecast,
+    grade,
+    optimize,
+    rainfall,
+    rehab,
+    reliability,
+    replacement,
+    sections,
+    sewer,
+)
 from wdsrel.cli.options import add_common
 from wdsrel.cli.progress import working
 from wdsrel.errors import InfeasibleError, InputError, InputWarning, WdsrelError
@@ -23,6 +33,8 @@ _COMMANDS = {
     "forecast": forecast,
     "grade": grade,
     "rehab": rehab,
+    "rainfall": rainfall,
+    "sewer": sewer,
 }
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 

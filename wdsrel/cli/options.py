@@ -108,3 +108,14 @@ def given(args: argparse.Namespace, *names: str, tables: tuple[str, ...] = ()) -
 
 def assessment(args: argparse.Namespace) -> dict[str, Any]:
     return given(args, "failure_model", tables=("catalog",)) | {"break_rates": break_rates(args)}
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def pairs(text: str) -> list[tuple[str, str]]:
+    return [pair(part) for part in text.split(",")]

@@ -11,14 +11,14 @@ def add_table(parser: argparse.ArgumentParser, name: str) -> None:
     """Flags that map and filter the table called `name`."""
     parser.add_argument(
         f"--{name}-columns",
-        type=_pairs,
+        type=options.pairs,
         action="extend",
         metavar="NAME=YOURS,...",
         help=f"your own headers in the {name} table, such as pipe=ASSETID",
     )
     parser.add_argument(
         f"--{name}-where",
-        type=_pair,
+        type=options.pair,
         action="append",
         metavar="COLUMN=VALUE",
         help="use only these rows; repeat for more columns, or more values of one",
@@ -95,14 +95,3 @@ def economics(args: argparse.Namespace) -> "wdsrel.Economics":
     names = ("discount", "inflation", "repair_cost", "social_cost_ratios", "horizon")
     outages = ("repair_hours", "water_price_per_m3")
     return wdsrel.Economics(**options.given(args, *names, *outages, tables=("catalog",)))
-
-
-def _pair(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals or not name.strip():
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    return name.strip(), value.strip()
-
-
-def _pairs(text: str) -> list[tuple[str, str]]:
-    return [_pair(part) for part in text.split(",")]

@@ -15,3 +15,9 @@ def chart(ax: Axes | None, title: str, across: str = "", up: str = "") -> Axes:
     ax.set(xlabel=across, ylabel=up)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def plain_legend(ax: Axes) -> None:
+    """A legend of every line with a label, which may be a user's id and so is not TeX."""
+    for text in ax.legend(frameon=False).get_texts():
+        text.set_parse_math(False)

@@ -1,0 +1,1 @@
+"""Storm sewers: rainfall, and the chance that a pipe or the system is overloaded."""

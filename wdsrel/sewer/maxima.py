@@ -1,0 +1,114 @@
+"""Read annual maxima, keeping depths and intensities apart."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.errors import InputError, require_choice, some
+from wdsrel.io.numerals import parse_number
+from wdsrel.io.table import Column, Table, TableSource, header_key
+from wdsrel.io.table_reader import read_table
+
+# Millimetres in each unit's length.
+UNITS = {"mm/h": 1.0, "mm": 1.0, "in/h": 25.4, "in": 25.4}
+_MINUTES = {"m": 1.0, "h": 60.0, "d": 1440.0}
+_UNIT = re.compile(
+    r"(?<![a-z])(mm|in(?:ch(?:es)?)?)[ _]?(?:(?:/|per)?[ _]?(h(?:r|our)?))?(?![a-z])"
+)
+_DURATION = re.compile(
+    r"(?<![a-z])(\d+(?:[.,]\d+)?)?[ _-]?(min(?:ute)?s?|h(?:r|our)?s?|days?|(?<=\d)[md])(?![a-z])"
+)
+
+
+def read_maxima(
+    source: TableSource, unit: str | None, durations: Mapping[str, str], notes: list[str]
+) -> pd.DataFrame:
+    """Intensities in mm/h, a column for each duration in minutes (NaN if the file names none)."""
+    if unit is not None:
+        require_choice("the rainfall unit", unit, UNITS)
+    table = read_table(source, [Column("year", "date|yr|no", required=False)], "rainfall")
+    told = {header_key(name): str(text) for name, text in durations.items()}
+    if strange := set(told) - set(map(header_key, table.header)):
+        raise InputError(
+            f"{table.name}: no column {some(sorted(strange))}; it has {some(table.header, 20)}"
+        )
+    if "year" in table:
+        table.require_unique("year")
+    series = _series(table, told)
+    columns, kinds = {}, set()
+    for name, position in series.items():
+        heading = name.lower()
+        stated = _stated_unit(heading)
+        if stated and unit and stated != unit:
+            raise InputError(f"{table.name}: the column {name!r} says {stated}, not {unit}")
+        own = stated or unit
+        if own is None:
+            raise InputError(
+                f"{table.name}: does {name!r} hold intensities or depths? The file does not say; "
+                "give --rain-unit mm/h, mm, in/h or in"
+            )
+        minutes = _minutes(told.get(header_key(name), _UNIT.sub(" ", heading)).lower())
+        if np.isnan(minutes) and (len(series) > 1 or "/" not in own or header_key(name) in told):
+            raise InputError(
+                f"{table.name}: what duration is {name!r}? Say --durations '{name}=10min', "
+                f"or '{name}=ignore'"
+            )
+        if minutes in columns:
+            raise InputError(f"{table.name}: two columns have the duration {minutes:g} min")
+        values = table.with_column(name, position).numbers(
+            name, allow_missing=True, at_least=0, at_most=1e5
+        )
+        columns[minutes] = values * UNITS[own] * (1 if "/" in own else 60 / minutes)
+        kinds.add("intensities" if "/" in own else "depths")
+        if gaps := int(np.isnan(values).sum()):
+            notes.append(f"Years with no value for {name} ({gaps:,}) are left out of its fit.")
+    maxima = pd.DataFrame(columns).sort_index(axis=1)
+    _require_consistent(table.name, maxima, " and ".join(sorted(kinds)))
+    return maxima
+
+
+def _series(table: Table, told: dict[str, str]) -> dict[str, int]:
+    """The columns that hold numbers, by heading."""
+    if any(parse_number(cell, ".") is not None for cell in table.header) and "year" not in table:
+        raise InputError(f"{table.name}: the rainfall table needs a header, such as year,1h (mm/h)")
+    if len(set(table.header)) < len(table.header):
+        raise InputError(f"{table.name}: two columns have the same name")
+    series = {
+        name: position
+        for position, name in enumerate(table.header)
+        if name
+        and position not in table.positions.values()
+        and told.get(header_key(name)) != "ignore"
+        and any(
+            parse_number(row[position], mark) is not None for row in table.rows for mark in ".,"
+        )
+    }
+    if not series:
+        raise InputError(f"{table.name}: no column holds annual maxima")
+    return series
+
+
+def _stated_unit(heading: str) -> str | None:
+    found = list(_UNIT.finditer(heading))
+    # In "depth in mm", the first is only a word.
+    return found[-1][1][:2] + "/h" * bool(found[-1][2]) if found else None
+
+
+def _minutes(text: str) -> float:
+    match = _DURATION.search(text)
+    if not match:
+        return np.nan
+    return float((match[1] or "1").replace(",", ".")) * _MINUTES[match[2][0]] or np.nan
+
+
+def _require_consistent(name: str, maxima: pd.DataFrame, kind: str) -> None:
+    """Over a longer time, rain is deeper but less intense. Else the unit given is wrong."""
+    intensity = maxima.mean().to_numpy()
+    depth = intensity * maxima.columns.to_numpy(dtype=float)
+    if intensity[-1] > intensity[0] or depth[-1] < depth[0]:
+        raise InputError(
+            f"{name}: these cannot be {kind}, as a longer storm would then be "
+            f"{'more intense' if intensity[-1] > intensity[0] else 'less deep'}; check the unit"
+        )
