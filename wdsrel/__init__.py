@@ -20,8 +20,13 @@ if TYPE_CHECKING:
     from wdsrel.breaks.rocof import fit_rocof as fit_rocof
     from wdsrel.breaks.sections import Sections as Sections
     from wdsrel.breaks.sections import find_sections as find_sections
+    from wdsrel.design.fronts import Front as Front
+    from wdsrel.design.fronts import front as front
     from wdsrel.design.optimization import optimize as optimize
     from wdsrel.design.result import Design as Design
+    from wdsrel.design.studies import study as study
+    from wdsrel.design.sweeping import Sweep as Sweep
+    from wdsrel.design.sweeping import sweep as sweep
     from wdsrel.economics.replacement import Replacement as Replacement
     from wdsrel.economics.replacement import replacement_years as replacement_years
     from wdsrel.economics.threshold import Economics as Economics
@@ -46,6 +51,7 @@ _HOMES = {
     "Design": "design.result",
     "Economics": "economics.threshold",
     "Forecast": "breaks.forecasting",
+    "Front": "design.fronts",
     "Grades": "renewal.grading",
     "Network": "network.network",
     "Rainfall": "sewer.rainfall",
@@ -54,6 +60,7 @@ _HOMES = {
     "Replacement": "economics.replacement",
     "Sections": "breaks.sections",
     "SewerAssessment": "sewer.assessment",
+    "Sweep": "design.sweeping",
     "TableFile": "io.table",
     "assess": "reliability.assessment",
     "assess_sewers": "sewer.assessment",
@@ -62,12 +69,15 @@ _HOMES = {
     "fit_rainfall": "sewer.rainfall",
     "fit_rocof": "breaks.rocof",
     "forecast": "breaks.forecasting",
+    "front": "design.fronts",
     "grade": "renewal.grading",
     "load": "network.network",
     "load_records": "breaks.records",
     "optimize": "design.optimization",
     "plan_renewal": "renewal.planning",
     "replacement_years": "economics.replacement",
+    "study": "design.studies",
+    "sweep": "design.sweeping",
     "threshold_break_rate": "economics.threshold",
 }
 

@@ -83,6 +83,10 @@ class Result(ABC):
     def _other_files(self) -> dict[str, bytes]:
         return {}
 
+    @property
+    def _interrupted(self) -> bool:
+        return getattr(self, "stopped", "") == "interrupted"
+
     def summary(self) -> str:
         """The answer and its assumptions, for a person."""
         assumed = ["", "Assumptions:", *(f"  - {note}" for note in self.assumptions)]

@@ -10,6 +10,7 @@ from support import CASES, SAMPLE_TEXT, TOWN, TOWN_VALVES, load_text, sample_wit
 import wdsrel
 from wdsrel.design import workers
 from wdsrel.design.branches import fixed_flow_pipes
+from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import Simulator
 
 SIZES = [6, 8, 10, 12, 14, 16]
@@ -33,7 +34,7 @@ def brute_force(network, sizes, share, pressure, slowest, fastest, by_customers)
     inches = inches[inches**1.24 @ feet <= share * (today**1.24 @ feet) * (1 + 1e-12)]
     rate = 0.6858 / inches**3.26 + 2.7158 / inches**1.3131 + 2.7685 / inches**3.5792 + 0.042
     outages = rate @ (feet / 5280 * weights)
-    with contextlib.closing(Simulator(network.model, 0)) as simulator:
+    with contextlib.closing(Simulator(network.model, Scenario(0))) as simulator:
         for design in np.argsort(outages):
             run = simulator.run(inches[design] * 0.0254)
             speed = np.abs(run.flow_m3s[0]) / (math.pi / 4 * (inches[design] * 0.0254) ** 2)
@@ -239,6 +240,6 @@ def test_placeholder_diameters_earn_no_allowance():
     assert wntr_results(best.to_wntr()).node["pressure"].drop(columns="R").min().min() >= 15
     assert any("taken for placeholders" in note for note in best.assumptions)
     assert best.after.pipes["diameter_mm"].min() > 150
-    assert 0.2 < best.bound <= best.value
+    assert 0.5 * best.value < best.bound <= best.value
     with pytest.raises(wdsrel.InputError, match="give --budget an amount"):
         optimize(load_text(tiny))

@@ -46,14 +46,16 @@ def test_predictions_match_epanet_for_a_small_change(make):
     problem = formulate(network, Brief(hours=0, min_velocity_mps=0)).problem
     with contextlib.closing(Evaluator(problem)) as evaluator:
         today, diameter_m = evaluator.evaluate(problem.start), problem.diameters(problem.start)
-        equations = Equations(problem.model, evaluator.simulator.regulators)
+        equations = Equations(problem.model, evaluator.simulators[0].regulators)
         response = Response(equations, problem.rows, today.run, diameter_m, today.margin)
         pipes = np.sort(np.argsort(-np.abs(today.run.flow_m3s[0, : len(diameter_m)]))[:5])
         response.consider(pipes, diameter_m[pipes] * 0.97)
         heads = np.flatnonzero(~problem.rows.on_pipe)
         for move, pipe in enumerate(pipes):
             changed = np.where(problem.pipes == pipe, 0.97, 1) * diameter_m
-            actual = problem.rows.margins(evaluator.simulator.run(changed), changed) - today.margin
+            actual = (
+                problem.rows.margins(evaluator.simulators[0].run(changed), changed) - today.margin
+            )
             predicted = response.change(np.eye(5)[move])
             assert predicted[heads] == pytest.approx(
                 actual[heads], abs=0.05 * abs(actual[heads]).max() + 1e-6

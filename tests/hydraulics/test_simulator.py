@@ -6,6 +6,7 @@ import pytest
 from support import SAMPLE_TEXT, load_text, sample_with, wntr_results
 
 import wdsrel
+from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import Simulator, simulate
 
 PRESSURE_DRIVEN = """[LEAKAGE]
@@ -37,7 +38,7 @@ def test_a_day_equals_wntrs_epanet():
 )
 def test_a_run_equals_a_fresh_one_of_the_written_file_to_the_last_digit(make):
     network, rng = make(), np.random.default_rng(1)
-    with contextlib.closing(Simulator(network.model, 6 * 3600)) as simulator:
+    with contextlib.closing(Simulator(network.model, Scenario(6 * 3600))) as simulator:
         for _ in range(6):
             diameter_m = rng.choice([8, 10, 12, 16], len(network.pipes)) * 0.0254
             run = simulator.run(diameter_m)
@@ -47,7 +48,7 @@ def test_a_run_equals_a_fresh_one_of_the_written_file_to_the_last_digit(make):
 
 def test_a_run_stops_when_told():
     model = wdsrel.load("Net1").model
-    with contextlib.closing(Simulator(model, 86400)) as simulator:
+    with contextlib.closing(Simulator(model, Scenario(86400))) as simulator:
         run = simulator.run(model.diameter_m[: model.pipe_count], lambda head, flow: True)
     assert (run.time_s, run.stopped_early) == ([0], True)
 
@@ -61,7 +62,7 @@ def test_warnings_come_back_as_data():
 
 def test_an_endless_simulation_is_refused(sample):
     with pytest.raises(wdsrel.InputError, match="too long a simulation"):
-        Simulator(sample.model, 3600 * 10**6)
+        Simulator(sample.model, Scenario(3600 * 10**6))
 
 
 def test_nothing_leaks(sample):
@@ -70,7 +71,7 @@ def test_nothing_leaks(sample):
     process = psutil.Process()
     handles = getattr(process, "num_fds", None) or process.num_handles
     sizes = [np.full(7, inches * 0.0254) for inches in (2, 12)]  # the first gives warnings
-    with contextlib.closing(Simulator(sample.model, 0)) as simulator:
+    with contextlib.closing(Simulator(sample.model, Scenario(0))) as simulator:
         simulator.run(sizes[0])
         memory, opened = process.memory_info().rss, handles()
         for count in range(100_000):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from wdsrel.cli import (
     forecast,
+    front,
     grade,
     optimize,
     rainfall,
@@ -19,6 +20,8 @@ from wdsrel.cli import (
     replacement,
     sections,
     sewer,
+    study,
+    sweep,
 )
 from wdsrel.cli.options import add_common
 from wdsrel.cli.progress import working
@@ -28,6 +31,9 @@ from wdsrel.version import __version__
 _COMMANDS = {
     "reliability": reliability,
     "optimize": optimize,
+    "sweep": sweep,
+    "front": front,
+    "study": study,
     "replacement": replacement,
     "sections": sections,
     "forecast": forecast,
@@ -54,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         module.add_arguments(command)
         add_common(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, spent_checkpoint=None)
     return parser
 
 
@@ -88,6 +94,8 @@ def _run(args: argparse.Namespace) -> None:
     with working("working") as args.show:
         result = args.run(args)
         written = result.write(args.out) if args.out is not None else []
+    if args.spent_checkpoint and not result._interrupted:
+        args.spent_checkpoint.unlink(missing_ok=True)
     if args.json:
         print(json.dumps(result.to_dict(), indent=2), flush=True)
         return

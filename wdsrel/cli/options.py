@@ -41,6 +41,10 @@ def add_rates(parser: argparse.ArgumentParser) -> None:
 
 def add_assessment(parser: argparse.ArgumentParser) -> None:
     add_network(parser)
+    add_costs(parser)
+
+
+def add_costs(parser: argparse.ArgumentParser) -> None:
     add_rates(parser)
     parser.add_argument(
         "--failure-model",
@@ -61,6 +65,10 @@ def number_list(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 6,8,10") from None
 
 
+def whole_list(text: str) -> list[int]:
+    return [int(part) for part in text.split(",")]
+
+
 def rate(text: str) -> float:
     """A fraction, or a percentage with its sign."""
     value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
@@ -77,11 +85,15 @@ def table(args: argparse.Namespace, path: str | None, **directions: Any) -> "Tab
     return wdsrel.TableFile(path, **directions)
 
 
-def network(args: argparse.Namespace) -> "Network":
+def valves(args: argparse.Namespace, layer: str | None) -> Any:
     from wdsrel.network.valves import is_layout
 
-    valves = args.valves if args.valves and is_layout(args.valves) else table(args, args.valves)
-    return wdsrel.load(args.network, valves, seed=args.seed, encoding=args.encoding)
+    return layer if layer and is_layout(layer) else table(args, layer)
+
+
+def network(args: argparse.Namespace) -> "Network":
+    layer = valves(args, args.valves)
+    return wdsrel.load(args.network, layer, seed=args.seed, encoding=args.encoding)
 
 
 def optional_network(args: argparse.Namespace) -> "Network | None":

@@ -35,6 +35,8 @@ class Effort:
     tasks: int = 0
     best: Candidate | None = None
     history: list[tuple[int, int, float, float, float]] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    stopped: str = ""
 
     @property
     def seconds(self) -> float:
@@ -51,6 +53,17 @@ class Effort:
     @property
     def limited(self) -> bool:
         return math.isfinite(min(self.most_evaluations, self.most_seconds))
+
+    def after(self, earlier: "Effort") -> "Effort":
+        """Count an earlier search's spending as part of this one's."""
+        lag = self.began - earlier.began
+        self.history = [
+            (t, n + earlier.evaluations, s + lag, v, f) for t, n, s, v, f in self.history
+        ]
+        self.began, self.evaluations = earlier.began, self.evaluations + earlier.evaluations
+        self.failures += earlier.failures
+        self.stopped = earlier.stopped if earlier.stopped == "interrupted" else self.stopped
+        return self
 
     def record(self, candidate: Candidate | None, evaluations: int) -> None:
         self.evaluations += evaluations

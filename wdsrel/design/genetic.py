@@ -7,18 +7,18 @@ changes nothing.
 """
 
 import random
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 from deap import base, tools
 
-from wdsrel.arrays import Ints
 from wdsrel.design.branches import fixed_flow_pipes
 from wdsrel.design.effort import Effort
 from wdsrel.design.evaluator import Candidate
 from wdsrel.design.local_search import MOST_EVALUATIONS, Task
+from wdsrel.design.population import GeneticState, Individual, Offspring
+from wdsrel.design.resuming import Journal
 from wdsrel.design.variation import Layout
-from wdsrel.design.workers import Workers
 
 TASKS_PER_ROUND = 8
 _POPULATION = 16
@@ -26,50 +26,22 @@ _CROSSOVER = 0.6
 _PIPES_PER_WINDOW = 120
 
 
-class Fitness(base.Fitness):
-    """Least violation first, then least value."""
-
-    weights = (-1.0, -1.0)
-
-
-class Individual(list[int]):
-    """A choice in the form that DEAP's operators take."""
-
-    def __init__(self, choice: Ints | list[int], rank: tuple[float, float] | None = None) -> None:
-        super().__init__(np.asarray(choice).tolist())
-        self.fitness = Fitness(rank or ())
-
-
-@dataclass(eq=False)
-class Offspring:
-    """A design being improved. `focus` is where it differs from what has been searched."""
-
-    design: Candidate
-    focus: Ints
-    held: tuple[int, ...] = ()
-    leap_chance: float = 0.0
-    failures: int = 0
-    successes: int = 0  # in the last round
-
-    @property
-    def mature(self) -> bool:
-        return self.failures > 3 + len(self.focus) / 10
-
-
-@dataclass(eq=False)
-class GeneticState:
-    round: int = 0
-    population: list[Candidate] = field(default_factory=list)
-    offspring: list[Offspring] = field(default_factory=list)
-
-
 class GeneticSearch:
-    def __init__(self, workers: Workers, effort: Effort, seed: int, width: int) -> None:
+    def __init__(
+        self,
+        workers: Journal,
+        effort: Effort,
+        state: GeneticState,
+        seed: int,
+        width: int,
+        brief: bool,
+    ) -> None:
         self.workers, self.effort, self.seed = workers, effort, seed
         self.problem = problem = workers.local.problem
-        self.state = GeneticState()
+        self.state, self._brief = state, brief
         self._layout = Layout(problem)
-        self._windows_each = int(np.clip(len(problem.free) // _PIPES_PER_WINDOW, 1, width))
+        windows = len(problem.free) // (20 if brief else _PIPES_PER_WINDOW)
+        self._windows_each = int(np.clip(windows, 1, width))
         self._brood = max(1, round(width / self._windows_each))
         looped = problem.free[~fixed_flow_pipes(problem.model)[problem.free]].tolist()
         self.toolbox = base.Toolbox()
@@ -81,6 +53,8 @@ class GeneticSearch:
     def patience(self) -> int:
         """Tasks without progress before giving up: fewer where each simulation is dear."""
         problem = self.problem
+        if self._brief:
+            return 6 * TASKS_PER_ROUND
         if self.effort.limited:
             return max(1000, 150 * len(problem.free))
         steps = problem.duration_s // problem.model.step_s + 1
@@ -97,9 +71,7 @@ class GeneticSearch:
         plan = plan[: int(min(len(plan), effort.evaluations_left / allowance))]
         tasks = [replace(task, evaluations=allowance) for _, task in plan]
         found: dict[Offspring, list[Candidate]] = {child: [] for child, _ in plan}
-        for (child, task), outcome in zip(
-            plan, self.workers.map(tasks, effort.deadline), strict=True
-        ):
+        for (child, task), outcome in zip(plan, self.workers.map(tasks), strict=True):
             effort.tasks += 1
             effort.record(outcome.best, outcome.evaluations)
             better = outcome.best is not None and outcome.best.rank < child.design.rank
@@ -148,6 +120,8 @@ class GeneticSearch:
             else:
                 window = self._layout.window(child.focus, available)
                 available[window] = False
+                if not available.any():
+                    available = self._layout.free.copy()
             seed = random.getrandbits(32)
             # Branching is several times slower, and pays only once the easy gains are gone.
             thorough = child.failures > 0 and child.design.feasible and random.random() < 0.4
@@ -161,7 +135,7 @@ class GeneticSearch:
             gained = before.value - after.value > 1e-5 * abs(after.value)
             if after.violation < 0.9 * before.violation or (after.feasible and gained):
                 child.failures = 0
-                if after is self.effort.best:
+                if self.effort.best and after.rank == self.effort.best.rank:
                     child.focus = self.problem.free
         if child.held and child.failures > 1:
             child.held, child.failures = (), 0

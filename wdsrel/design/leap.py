@@ -5,9 +5,9 @@ import numpy as np
 from wdsrel.arrays import Floats, Ints, Mask
 from wdsrel.design.evaluator import Trial
 from wdsrel.design.knapsack import relax
+from wdsrel.design.outlook import Outlook
 from wdsrel.design.problem import Problem
 from wdsrel.hydraulics.limits import Kind, area
-from wdsrel.hydraulics.response import Response
 from wdsrel.hydraulics.sensitivity import exponent, resistance
 
 _MOST_BLAMED_ROWS = 120
@@ -26,16 +26,20 @@ class Leap:
     ) -> None:
         self._problem, self._origin, self._capacity = problem, origin.choice, capacity
         model, rows, pipes = problem.model, problem.rows, problem.pipes[:, None]
-        peak = np.abs(origin.run.flow_m3s[:, : len(pipes)]).max(axis=0)[:, None]
+        peak = np.abs(np.vstack([run.flow_m3s for run in origin.runs])[:, : len(pipes)]).max(
+            axis=0
+        )[:, None]
         headloss = resistance(model, pipes, problem.diameter_m, peak) * peak ** exponent(model)
-        change = headloss - headloss[pipes, origin.choice[:, None]]
+        change = headloss - headloss[pipes, origin.choice[problem.leader, None]]
         self._loudness = np.where(change > 0, change, -change / rng.choice([1, 10, 100]))
-        self._options = options & (self._loudness < 10 ** rng.uniform(-3.5, 0))
-        speed = peak / area(problem.diameter_m)
+        harmless = self._loudness < 10 ** rng.uniform(-3.5, 0)
+        own_peak = np.abs(origin.run.flow_m3s[:, : len(pipes)]).max(axis=0)[:, None]
+        speed = own_peak / area(problem.diameter_m)
         for kind, sense in ((Kind.MAX_VELOCITY, -1), (Kind.MIN_VELOCITY, 1)):
             limited, limit = rows.element[rows.kind == kind], rows.limit[rows.kind == kind, None]
-            self._options[limited] &= sense * (speed[limited] - limit) >= 0.05 * limit
-        self._violation = np.inf
+            harmless[limited] &= sense * (speed[limited] - limit) >= 0.05 * limit
+        np.logical_and.at(options, problem.leader, harmless)
+        self._options, self._violation = options, np.inf
 
     def choice(self) -> Ints:
         """The knapsack's answer over the sizes that still look harmless."""
@@ -50,16 +54,16 @@ class Leap:
         )
         return relax(value, problem.weight, self._options | stays, self._capacity).choice
 
-    def retreat(self, trial: Trial, response: Response | None) -> Ints:
+    def retreat(self, trial: Trial, outlook: Outlook | None) -> Ints:
         """Give up the changes to blame, and the loudest others if blame alone is not working."""
         problem = self._problem
         changed = np.flatnonzero(trial.choice != self._origin)
         kept = np.ones(len(changed), dtype=bool)
         missed = np.flatnonzero(trial.margin < 0)
-        if response is not None and missed.size and changed.size:
-            response.consider(changed, problem.diameter_m[changed, self._origin[changed]])
-            rows = response.most_telling(missed, trial.margin[missed], _MOST_BLAMED_ROWS)
-            kept = ~_culprits(response.effects(rows), -trial.margin[rows])
+        if outlook is not None and missed.size and changed.size:
+            outlook.consider(changed, problem.diameter_m[changed, self._origin[changed]])
+            rows = outlook.most_telling(missed, trial.margin[missed], _MOST_BLAMED_ROWS)
+            kept = ~_culprits(outlook.effects(rows), -trial.margin[rows])
         if kept.all() or trial.violation > 0.5 * self._violation:
             loudness = self._loudness[changed, trial.choice[changed]]
             kept[np.argsort(-loudness, kind="stable")[: 1 + len(changed) // 3]] = False

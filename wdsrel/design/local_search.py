@@ -11,9 +11,9 @@ import numpy as np
 from wdsrel.arrays import Floats, Ints, Mask
 from wdsrel.design.evaluator import Candidate, Evaluator, Trial
 from wdsrel.design.leap import Leap
+from wdsrel.design.outlook import Outlook
 from wdsrel.design.problem import Problem
 from wdsrel.design.programme import Programme
-from wdsrel.hydraulics.response import Response
 from wdsrel.hydraulics.sensitivity import Equations
 
 MOST_EVALUATIONS = 9
@@ -42,6 +42,9 @@ class Task:
     seed: int = 0
     evaluations: int = MOST_EVALUATIONS
 
+    def perform(self, search: "LocalSearch", seconds: float) -> "Outcome":
+        return search.run(self, seconds)
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -55,7 +58,7 @@ class LocalSearch:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.evaluator = Evaluator(problem)
-        self._equations = Equations(problem.model, self.evaluator.simulator.regulators)
+        self.equations = Equations(problem.model, self.evaluator.simulators[0].regulators)
 
     def run(self, task: Task, seconds: float = math.inf) -> Outcome:
         if seconds <= 0:
@@ -69,7 +72,7 @@ class LocalSearch:
     def _improve(self, task: Task, window: Ints, deadline: float) -> Trial:
         """Propose a design, simulate it, and mend it until it meets the limits or gains nothing."""
         best = trial = self.evaluator.evaluate(task.choice)
-        if not trial.run.converged:
+        if not trial.converged:
             return best
         spare = max(self.problem.spare(task.choice), 0)
         capacity = self.problem.capacity - ((1 - task.share) * spare if spare < math.inf else 0)
@@ -100,9 +103,7 @@ class LocalSearch:
         leap = Leap(self.problem, trial, options, capacity, rng)
         trial = yield leap.choice()
         while True:
-            trial = yield leap.retreat(
-                trial, self._response(trial) if trial.run.converged else None
-            )
+            trial = yield leap.retreat(trial, self._outlook(trial) if trial.converged else None)
 
     def _steps(
         self,
@@ -120,18 +121,18 @@ class LocalSearch:
         caution = rng.choice([1e-6, 0.003, 0.03, 0.2])
         for step in itertools.count():
             choice = trial.choice.copy()
-            if trial.run.converged:
-                response = self._response(trial)
+            if trial.converged:
+                outlook = self._outlook(trial)
                 if repairing:
-                    options |= self._remedies(trial, response, reach)
+                    options |= self._remedies(trial, outlook, reach)
                 options[list(task.held)] = False
-                pipes, sizes = self._moves(trial, response, options)
+                pipes, sizes = self._moves(trial, outlook, options)
                 if pipes.size:
                     cost, weight = self._priced(choice, pipes, sizes, caution)
                     spare = capacity - problem.total_weight(choice)
                     # Each further repair aims a little beyond the limit, so that repairs end.
                     slack = trial.margin + 0.1 * step * np.minimum(trial.margin, 0)
-                    programme = Programme(response, pipes, cost, weight, spare, slack, deadline)
+                    programme = Programme(outlook, pipes, cost, weight, spare, slack, deadline)
                     made = programme.solve(rng, branch=task.thorough)
                     choice[pipes[made]] = sizes[made]
             trial = yield choice
@@ -149,9 +150,8 @@ class LocalSearch:
         typical = np.median(stakes[stakes > 0]) if stakes.any() else 1.0
         return value + caution * typical * (1 + np.abs(rungs)) / 2, weight.astype(float)
 
-    def _response(self, trial: Trial) -> Response:
-        diameter_m = self.problem.diameters(trial.choice)
-        return Response(self._equations, self.problem.rows, trial.run, diameter_m, trial.margin)
+    def _outlook(self, trial: Trial) -> Outlook:
+        return Outlook(self.problem, self.equations, trial)
 
     def _within(self, trial: Trial, pipes: Ints, reach: int) -> Mask:
         """The sizes of these pipes that are at most `reach` steps from the trial's."""
@@ -161,20 +161,20 @@ class LocalSearch:
         options[pipes] = problem.allowed[pipes] & (steps <= reach)
         return options
 
-    def _moves(self, trial: Trial, response: Response, options: Mask) -> tuple[Ints, Ints]:
+    def _moves(self, trial: Trial, outlook: Outlook, options: Mask) -> tuple[Ints, Ints]:
         pipes, sizes = np.nonzero(options & (np.arange(options.shape[1]) != trial.choice[:, None]))
         if pipes.size:
-            response.consider(pipes, self.problem.diameter_m[pipes, sizes])
+            outlook.consider(pipes, self.problem.diameter_m[pipes, sizes])
         return pipes, sizes
 
-    def _remedies(self, trial: Trial, response: Response, reach: int) -> Mask:
+    def _remedies(self, trial: Trial, outlook: Outlook, reach: int) -> Mask:
         """Sizes for the pipes, anywhere in the network, that do most for the missed limits."""
         missed = np.flatnonzero(trial.margin < 0)
         useful = self.problem.free[:0]
         if missed.size:
-            pipes, _ = self._moves(trial, response, self._within(trial, self.problem.free, 1))
-            rows = response.most_telling(missed, trial.margin[missed], _MOST_REMEDIED_ROWS)
+            pipes, _ = self._moves(trial, outlook, self._within(trial, self.problem.free, 1))
+            rows = outlook.most_telling(missed, trial.margin[missed], _MOST_REMEDIED_ROWS)
             most = min(len(pipes), max(3, 40 // len(rows)))
-            strongest = np.argpartition(-response.effects(rows), most - 1, axis=1)[:, :most]
+            strongest = np.argpartition(-outlook.effects(rows), most - 1, axis=1)[:, :most]
             useful = np.unique(pipes[strongest])
         return self._within(trial, useful, reach)

@@ -1,24 +1,17 @@
-"""`optimize`: formulate, search, and check the answer afresh."""
+"""`optimize`: the main job."""
 
-import contextlib
-import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
-from wdsrel.design.effort import Effort, Progress
-from wdsrel.design.evaluator import Evaluator
-from wdsrel.design.formulation import Brief, Formulation, formulate
+from wdsrel.design.effort import Progress
+from wdsrel.design.formulation import Brief, formulate
 from wdsrel.design.result import Design
-from wdsrel.design.search import METHODS, search
-from wdsrel.design.workers import default_workers
-from wdsrel.errors import InfeasibleError, require_choice, require_number, require_whole
-from wdsrel.hydraulics.limits import Kind
-from wdsrel.hydraulics.simulator import simulate
-from wdsrel.io.output import input_files
+from wdsrel.design.search import Search
+from wdsrel.design.solving import solve
+from wdsrel.io.checkpoint import Checkpoint
+from wdsrel.io.fingerprint import fingerprint
 from wdsrel.io.table import TableSource
+from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.reliability.rates import RateSource
 
@@ -27,24 +20,34 @@ def optimize(
     network: Network,
     *,
     objective: str = "reliability",
-    budget: float | str = "100%",
+    budget: float | str | None = None,
+    min_reliability: float | None = None,
+    max_outages: float | None = None,
     diameters: Sequence[float] | None = None,
     catalog: TableSource | None = None,
     catalog_only: bool = False,
     pipes: TableSource | Sequence[str] | None = None,
+    groups: TableSource | None = None,
     break_rates: RateSource | None = None,
     failure_model: str = "exponential",
     hours: float | None = None,
     min_pressure_m: float = 15.0,
     min_velocity_mps: float = 0.3,
     max_velocity_mps: float = 3.0,
+    every_junction: bool = False,
+    node_limits: TableSource | None = None,
+    peak_factor: float | None = None,
+    loading_cases: TableSource | None = None,
     strict: bool = False,
+    check_shutdowns: bool = False,
     method: str = "guided",
     seed: int = 0,
     evaluations: int | None = None,
     time_limit: float | None = None,
     workers: int | None = None,
     progress: Callable[[Progress], None] | None = None,
+    checkpoint: FilePath | None = None,
+    resume: bool = False,
 ) -> Design:
     """Choose pipe diameters, checking every accepted design with EPANET.
 
@@ -53,9 +56,13 @@ def optimize(
     Parameters
     ----------
     objective
-        ``"reliability"`` (fewest outages anywhere) or ``"customers"`` (fewest customer outages).
+        ``"reliability"`` (fewest outages anywhere), ``"customers"`` (fewest customer outages) or
+        ``"cost"`` (the cheapest design that meets the limits).
     budget
-        The most that all the pipes may cost: an amount, or a percentage of today's cost.
+        The most that all the pipes may cost: an amount, or a percentage of today's cost
+        (by default 100%).
+    min_reliability, max_outages
+        With the cost objective: a floor on reliability, or the same as outages a year.
     diameters
         The sizes on offer, in the file's unit (inches or mm). By default the catalogue's, or
         else a commercial series.
@@ -65,13 +72,23 @@ def optimize(
         Whether a pipe must take a size on offer, rather than keep today's.
     pipes
         The pipes that may change, as ids or a table. By default all.
+    groups
+        A table of ``pipe, group``. The pipes of a group take one size.
     hours
         How long to simulate; 0 is one steady state. By default the file's duration.
     min_pressure_m, min_velocity_mps, max_velocity_mps
         Limits on the pressure at junctions with demand, and on each pipe's peak velocity. No
         tank may end over 0.1 m lower than it does today.
+    every_junction, node_limits
+        Hold junctions without demand to the minimum pressure too; and a table of ``node,
+        min_pressure_m, max_pressure_m``.
+    peak_factor, loading_cases
+        Further steady states to pass at the peak hour: demands times a factor; and a table of
+        ``case, demand_factor, node, fire_flow_lps, min_pressure_m``.
     strict
         By default, what misses a limit today may stay as it is. True allows nothing.
+    check_shutdowns
+        Require that no segment's shutdown delivers less than today. It is always reported.
     method
         ``"guided"``, or ``"paper"`` for the plain genetic algorithm of Jun et al. (2009).
     seed, evaluations
@@ -82,6 +99,8 @@ def optimize(
         Processes; by default one for each core.
     progress
         Called often with the search's `seconds`, `evaluations`, `best` and `bound`.
+    checkpoint, resume
+        A JSON file that is kept up to date, and whether to go on from it.
 
     Raises
     ------
@@ -98,86 +117,7 @@ def optimize(
     """
     given = locals()
     brief = Brief(**{name: given[name] for name in Brief.__dataclass_fields__})
-    require_choice("method", method, METHODS)
-    seed = require_whole("seed", seed)
-    count = default_workers() if workers is None else require_whole("workers", workers, 1, 1024)
-    most = math.inf if evaluations is None else require_whole("evaluations", evaluations, 1)
-    seconds = math.inf if time_limit is None else require_number("time_limit", time_limit, above=0)
+    search = Search(method, seed, evaluations, time_limit, workers, progress)
     formulation = formulate(network, brief)
-    effort = Effort(formulation.problem.relaxation.bound, most, seconds, progress)
-    stopped = search(formulation.problem, effort, method, seed, count)
-    run = {"method": method, "seed": seed, "evaluations": evaluations, "time_limit": time_limit}
-    return checked_design(formulation, effort, stopped, run)
-
-
-def checked_design(
-    formulation: Formulation, effort: Effort, stopped: str, run_settings: dict[str, Any]
-) -> Design:
-    """Edit the user's file, read it back, and simulate it in a new EPANET project."""
-    problem, before, best = formulation.problem, formulation.before, effort.best
-    assert best is not None
-    if not best.feasible:
-        raise InfeasibleError(_what_binds(formulation, effort, stopped))
-    diameter_m = problem.diameters(best.choice)
-    changed = np.flatnonzero(diameter_m != problem.model.diameter_m[: len(diameter_m)])
-    sizes_mm = pd.Series(diameter_m * 1e3, before.pipes.index).iloc[changed]
-    network = formulation.network.with_diameters(sizes_mm)
-    run = simulate(network.model, problem.duration_s)
-    margin = problem.rows.margins(run, network.model.diameter_m[: len(diameter_m)])
-    if not run.converged or (margin < 0).any():
-        causes = "; ".join(problem.rows.misses(margin) + run.warnings)
-        raise InfeasibleError(f"the design failed when its file was simulated afresh: {causes}")
-    after = formulation.assess(network)
-    columns = {
-        f"{age}_{name}": assessment.pipes[name]
-        for name in ("diameter_mm", "breaks_per_year", "cost")
-        for age, assessment in (("old", before), ("new", after))
-    }
-    missed = formulation.missed_today
-    anew = tuple(f"In the design: {a}" for a in after.assumptions if a not in before.assumptions)
-    history = [(evals, secs, value) for _, evals, secs, miss, value in effort.history if not miss]
-    return Design(
-        before=before,
-        after=after,
-        changes=after.pipes[["segment", "cut_set", "length_m"]].assign(**columns).iloc[changed],
-        objective=formulation.brief.objective,
-        value=best.value,
-        bound=min(effort.bound, best.value),
-        budget=problem.capacity,
-        evaluations=effort.evaluations,
-        seconds=effort.seconds,
-        stopped=stopped,
-        missed_today=pd.DataFrame(
-            [(missed.name(row), Kind(kind).name.lower()) for row, kind in enumerate(missed.kind)],
-            columns=["id", "limit"],
-        ),
-        history=pd.DataFrame(history, columns=["evaluations", "seconds", "value"]),
-        engine_warnings=tuple(run.warnings),
-        assumptions=before.assumptions + anew + formulation.assumptions,
-        settings={**before.settings, **vars(formulation.brief), **run_settings},
-        _inputs=before._inputs + input_files(formulation.brief.pipes),
-    )
-
-
-def _what_binds(formulation: Formulation, effort: Effort, stopped: str) -> str:
-    problem = formulation.problem
-    assert effort.best is not None
-    with contextlib.closing(Evaluator(problem)) as evaluator:
-        closest = evaluator.evaluate(effort.best.choice)
-    if closest.run.converged:
-        causes = problem.rows.misses(closest.margin)
-    else:
-        causes = [f"convergence: {'; '.join(closest.run.warnings)}; try fewer --hours"]
-    if (spare := problem.spare(closest.choice)) < 0:
-        causes.append(f"the budget of {problem.capacity:,.2f}, by {-spare:,.2f}")
-    elif spare < 0.02 * problem.capacity:
-        causes.append(f"(it spends all but {spare:,.2f} of the budget of {problem.capacity:,.2f})")
-    if formulation.no_baseline:
-        causes.append(f"({formulation.no_baseline}, so the limits hold everywhere.)")
-    return "\n  ".join(
-        [
-            f"no design that meets the limits was found in {effort.evaluations:,} simulations "
-            f"({stopped}). The closest misses:",
-            *causes,
-        ]
-    )
+    inputs = fingerprint(formulation.problem.fingerprint, check_shutdowns, method, int(seed))
+    return solve(formulation, replace(search, checkpoint=Checkpoint(checkpoint, inputs, resume)))

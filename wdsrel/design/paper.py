@@ -7,9 +7,9 @@ from deap import algorithms, base, tools
 
 from wdsrel.design.effort import Effort
 from wdsrel.design.evaluator import Candidate
-from wdsrel.design.genetic import GeneticState, Individual
 from wdsrel.design.local_search import Task
-from wdsrel.design.workers import Workers
+from wdsrel.design.population import GeneticState, Individual
+from wdsrel.design.resuming import Journal
 
 POPULATION, CROSSOVER, MUTATION = 30, 0.75, 0.01
 
@@ -23,10 +23,10 @@ class PaperSearch:
 
     patience = 300 * POPULATION
 
-    def __init__(self, workers: Workers, effort: Effort, seed: int) -> None:
+    def __init__(self, workers: Journal, effort: Effort, state: GeneticState, seed: int) -> None:
         self.workers, self.effort, self.seed = workers, effort, seed
         self.problem = problem = workers.local.problem
-        self.state = GeneticState()
+        self.state = state
         self._column = np.argsort(~problem.allowed, axis=1, kind="stable")
         top = (problem.allowed.sum(axis=1) - 1).tolist()
         self.toolbox = base.Toolbox()
@@ -54,7 +54,7 @@ class PaperSearch:
                 known[choice.tobytes()] = Candidate(choice, problem.total_value(choice), violation)
         new = {c.tobytes(): Task(c) for c in choices if c.tobytes() not in known}
         tasks = list(new.values())[: int(min(len(new), effort.evaluations_left))]
-        for outcome in self.workers.map(tasks, effort.deadline):
+        for outcome in self.workers.map(tasks, quick=True):
             effort.record(outcome.best, outcome.evaluations)
             if outcome.best is not None:
                 known[outcome.best.choice.tobytes()] = outcome.best

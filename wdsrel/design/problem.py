@@ -4,11 +4,23 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from wdsrel.arrays import Floats, Ints, Mask
 from wdsrel.design.knapsack import Relaxation, relax
-from wdsrel.hydraulics.limits import Rows
+from wdsrel.hydraulics.limits import Kind, Rows
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.scenario import Scenario
+from wdsrel.io.fingerprint import fingerprint
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """A simulation that every design must pass, and the limits that hold in it."""
+
+    name: str
+    scenario: Scenario
+    rows: Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,18 +29,79 @@ class Problem:
 
     The tables have a row per pipe and a column per size, smallest first. For reliability the
     value is outages a year and the weight is cost. A *choice* is a column index for each pipe.
-    `start` is today's design, or the nearest that is allowed.
+    `start` is today's design, or the nearest that is allowed. The first check is the file's own
+    simulation. A pipe in a group takes its `leader`'s size, and its value and weight count there.
     """
 
     model: Model
-    duration_s: int
-    rows: Rows
+    checks: tuple[Check, ...]
     diameter_m: Floats
     allowed: Mask
+    leader: Ints
     value: Floats
     weight: Floats
     capacity: float
     start: Ints
+
+    @property
+    def rows(self) -> Rows:
+        return self.checks[0].rows
+
+    @property
+    def duration_s(self) -> int:
+        return self.checks[0].scenario.duration_s
+
+    @cached_property
+    def row_starts(self) -> list[int]:
+        """Where each check's rows start among all, and where the last one's end."""
+        return [0, *np.cumsum([len(check.rows) for check in self.checks]).tolist()]
+
+    @cached_property
+    def is_pressure(self) -> Mask:
+        return np.concatenate([check.rows.kind <= Kind.MAX_PRESSURE for check in self.checks])
+
+    @cached_property
+    def grouped(self) -> bool:
+        return bool((self.leader != self.pipes).any())
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """A row for each leader, marking the pipes of its group."""
+        return sparse.csr_array(
+            (np.ones(len(self.leader)), (self.leader, self.pipes)), (len(self.leader),) * 2
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        checks = (
+            part
+            for check in self.checks
+            for part in (
+                check.scenario.duration_s,
+                check.scenario.demand_factor,
+                check.scenario.fire_flows_m3s,
+                check.scenario.shut,
+                check.rows.element,
+                check.rows.limit.round(4),
+            )
+        )
+        tables = (
+            self.diameter_m,
+            self.allowed,
+            self.leader,
+            self.value,
+            self.weight,
+            np.array(self.capacity),
+        )
+        return fingerprint(self.model.text, *tables, *checks)
+
+    def misses(self, margin: Floats) -> list[str]:
+        margins = np.split(margin, self.row_starts[1:-1])
+        return [
+            f"{sentence} ({check.name})" if check.name else sentence
+            for check, own in zip(self.checks, margins, strict=True)
+            for sentence in check.rows.misses(own)
+        ]
 
     @cached_property
     def pipes(self) -> Ints:
@@ -49,7 +122,7 @@ class Problem:
         return self.allowed.cumsum(axis=1) - 1
 
     def diameters(self, choice: Ints) -> Floats:
-        return self.diameter_m[self.pipes, choice]
+        return self.diameter_m[self.pipes, choice[self.leader]]
 
     def total_value(self, choice: Ints) -> float:
         return float(self.value[self.pipes, choice].sum())

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 from wdsrel.arrays import Floats, Ints, Mask
-from wdsrel.hydraulics.response import Response
+from wdsrel.design.outlook import Outlook
 
 # The cost of missing a limit by its largest single effect, where the dearest move costs 1.
 _PENALTY = 1e3
@@ -39,13 +39,13 @@ _BRANCHING: dict[str, str | float] = {
 class Programme:
     """Minimise `cost` over moves, one at most for each pipe; `pipes` is sorted.
 
-    `slack` is the margin that each of the response's rows may lose, and `spare` is the most that
+    `slack` is the margin that each of the outlook's rows may lose, and `spare` is the most that
     `weight` may add.
     """
 
     def __init__(
         self,
-        response: Response,
+        outlook: Outlook,
         pipes: Ints,
         cost: Floats,
         weight: Floats,
@@ -53,7 +53,7 @@ class Programme:
         slack: Floats,
         deadline: float,
     ) -> None:
-        self._response, self._slack, self._deadline = response, slack, deadline
+        self._outlook, self._slack, self._deadline = outlook, slack, deadline
         self._count = count = len(pipes)
         self._moves = np.arange(count, dtype=np.int32)
         self._included = np.zeros(len(slack), dtype=bool)
@@ -128,13 +128,13 @@ class Programme:
             amounts, included = solution[: self._count], int(self._included.sum())
             if lazily and _split(amounts).size:
                 break
-            left = np.where(self._included, np.inf, self._slack + self._response.change(amounts))
+            left = np.where(self._included, np.inf, self._slack + self._outlook.change(amounts))
             missed: Ints = np.flatnonzero(left < 0)
             if not missed.size or included > _MOST_ROWS:
                 break
-            missed = self._response.most_telling(missed, left[missed], 12 + included // 2)
+            missed = self._outlook.most_telling(missed, left[missed], 12 + included // 2)
             self._included[missed] = True
-            self._add_rows(self._response.effects(missed), self._slack[missed], _NEGLIGIBLE)
+            self._add_rows(self._outlook.effects(missed), self._slack[missed], _NEGLIGIBLE)
         return amounts, float(solution[self._count :].sum())
 
     def _add_rows(self, effect: Floats, slack: Floats, negligible: float) -> None:

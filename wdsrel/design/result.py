@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wdsrel.arrays import Ints
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.reliability.assessment import Assessment, format_probability
@@ -13,7 +14,11 @@ from wdsrel.results import Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MEASURES = {"reliability": "outages a year", "customers": "customer outages a year"}
+_MEASURES = {
+    "reliability": "outages a year",
+    "customers": "customer outages a year",
+    "cost": "in cost",
+}
 _MISSED_TODAY = {
     "min_pressure": "junctions under the minimum pressure get no worse",
     "max_velocity": "pipes over the maximum velocity get no worse",
@@ -35,12 +40,15 @@ class Design(Result):
         The objective, and a proven floor under it for any design within the budget.
     missed_today
         The junctions and pipes that miss a limit already, and so were held to a weaker one.
+    shutdowns
+        By segment: the demand not delivered when it is shut, today and in the design. None if
+        today's network does not work.
     history
         The objective at each improvement, by evaluations and seconds.
     stopped
         Why the search ended.
-    engine_warnings
-        EPANET's warnings about the design.
+    engine_warnings, worker_failures
+        EPANET's warnings about the design, and any worker that died or hung.
     """
 
     before: Assessment
@@ -49,13 +57,16 @@ class Design(Result):
     objective: str
     value: float
     bound: float
-    budget: float
+    budget: float | None
     evaluations: int
     seconds: float
     stopped: str
     missed_today: pd.DataFrame
+    shutdowns: pd.DataFrame | None
     history: pd.DataFrame
     engine_warnings: tuple[str, ...]
+    worker_failures: tuple[str, ...]
+    _choice: Ints
 
     @property
     def network(self) -> Network:
@@ -97,7 +108,10 @@ class Design(Result):
             "stopped": self.stopped,
             "changed_pipes": len(self.changes),
             "missed_today": self._missed_counts(),
+            "shutdowns_checked": None if self.shutdowns is None else len(self.shutdowns),
+            "shutdowns_worse": None if self.shutdowns is None else self.shutdowns["worse"].sum(),
             "engine_warnings": self.engine_warnings,
+            "worker_failures": self.worker_failures,
         }
 
     def _headline(self) -> list[str]:
@@ -114,11 +128,12 @@ class Design(Result):
             ],
             "Cost of the pipes": [f"{a.cost:,.0f}" for a in both],
         }
+        within = "" if self.budget is None else f" within the budget of {self.budget:,.0f}"
         lines = [
             f"{self.network.name}: {larger:,} of {len(self.after.pipes):,} pipes grow and "
             f"{len(self.changes) - larger:,} shrink. EPANET confirms that the limits hold.",
             *(f"  {name:36} {old:>14} {new:>14}" for name, (old, new) in rows.items()),
-            f"No design within the budget of {self.budget:,.0f} can go below {self.bound:,.6g} "
+            f"No design{within} can go below {self.bound:,.7g} "
             f"{_MEASURES[self.objective]}: a gap of {self.gap:.2%}.",
             f"Search: {self.evaluations:,} simulations in {self.seconds:.1f} s ({self.stopped}).",
         ]
@@ -127,11 +142,37 @@ class Design(Result):
         ]
         if missed:
             lines.append(f"Limits missed already today: {'; '.join(missed)}.")
-        return lines + [f"EPANET warns: {warning}" for warning in self.engine_warnings]
+        lines += [f"EPANET warns: {warning}" for warning in self.engine_warnings]
+        lines += [f"One candidate was lost: {cause}." for cause in self.worker_failures]
+        return lines + self._shutdown_lines()
+
+    def _shutdown_lines(self) -> list[str]:
+        if self.shutdowns is None:
+            return []
+        table, total = self.shutdowns, self.before.pipes["segment"].nunique()
+        which = f"the {len(table):,} {'busiest ' * (len(table) < total)}segments"
+        unsolved = int(table[["today_m3s", "design_m3s"]].isna().any(axis=1).sum())
+        lines = [f"EPANET could not solve {unsolved:,} of the shutdowns."] * bool(unsolved)
+        if not table["worse"].any():
+            return [f"Shutting any of {which} delivers no less water than today.", *lines]
+        rise = table["design_m3s"] - table["today_m3s"]
+        units = self.network.model.units
+        return [
+            f"Caution: shutting {table['worse'].sum():,} of {which} now delivers less water than "
+            f"today, by up to {rise.max() / units.flow_m3s:,.4g} {units.flow} (segment "
+            f"{rise.idxmax()}). "
+            "--check-shutdowns prevents this.",
+            *lines,
+        ]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        changes = self.network.model.units.for_people(self.changes)
-        return {"changes": changes, "missed_today": self.missed_today} | self.after._tables()
+        own = {
+            "changes": self.changes,
+            "shutdowns": self.shutdowns,
+            "missed_today": self.missed_today,
+        }
+        convert = self.network.model.units.for_people
+        return {name: convert(t) for name, t in own.items() if t is not None} | self.after._tables()
 
     def _other_files(self) -> dict[str, bytes]:
         return {"design.inp": self.network.file.to_bytes()}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Mask
+from wdsrel.arrays import Floats, Ints, Mask
 from wdsrel.design.catalog import Catalog, commercial_series, same_size
 from wdsrel.errors import InputError, require_number
 from wdsrel.hydraulics.limits import area
@@ -59,17 +59,19 @@ def changeable_pipes(model: Model, pipes: TableSource | Sequence[str] | None) ->
 
 
 def size_table(
-    model: Model, sizes: Floats, changeable: Mask, must_change: Mask
-) -> tuple[Floats, Mask]:
+    model: Model, sizes: Floats, changeable: Mask, must_change: Mask, leader: Ints
+) -> tuple[Floats, Ints, Mask]:
     """Each pipe's sizes, today's among them, smallest first; and which of them it may take."""
-    today = model.diameter_m[: model.pipe_count, None]
+    today, must_change = model.diameter_m[leader, None], must_change.copy()
+    # A group of several sizes today has no size of its own to keep.
+    np.logical_or.at(must_change, leader, today[:, 0] != model.diameter_m[: len(leader)])
     is_today = same_size(today, sizes)
     offered = is_today.any(axis=1)
     diameter_m = np.hstack([np.where(is_today, today, sizes), today])
-    keeps = ~changeable | (~offered & ~must_change)
-    allowed = np.column_stack([np.repeat(changeable[:, None], len(sizes), axis=1), keeps])
-    order = np.argsort(diameter_m, axis=1, kind="stable")
-    return np.take_along_axis(diameter_m, order, 1), np.take_along_axis(allowed, order, 1)
+    keeps = ~changeable | (~offered & ~must_change[leader])
+    allowed: Mask = np.column_stack([np.repeat(changeable[:, None], len(sizes), axis=1), keeps])
+    rows, order = np.arange(len(leader))[:, None], np.argsort(diameter_m, axis=1, kind="stable")
+    return diameter_m[rows, order], allowed[rows, order]
 
 
 def _suitable_series(model: Model, today: Run) -> Floats:

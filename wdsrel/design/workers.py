@@ -1,75 +1,66 @@
-"""Run tasks on all cores. A task's outcome does not depend on where it runs."""
+"""Run a search's tasks on all cores. A task's outcome does not depend on where it runs."""
 
-import os
-import signal
-import threading
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Protocol
 
-from wdsrel.design.local_search import LocalSearch, Outcome, Task
-from wdsrel.design.problem import Problem
+from wdsrel.design.local_search import LocalSearch
+from wdsrel.parallel import Lost, Pool
 
 # Starting processes takes about this long, so a search that ends sooner never starts them.
 _SOLO_SECONDS = 0.5
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A worker has hung after this long, or this many times the slowest task seen, if that is more.
+_LEAST_PATIENCE_S, _PATIENCE = 60.0, 30
 
-_search: LocalSearch | None = None  # a worker process's own
 
-
-def default_workers() -> int:
-    import loky
-
-    return loky.cpu_count()
+class Job(Protocol):
+    def perform(self, search: LocalSearch, seconds: float) -> Any: ...
 
 
 class Workers:
-    """Processes are spawned afresh, as on Windows, and need no `__main__` guard in scripts."""
+    def __init__(self, local: LocalSearch, count: int, failures: list[str]) -> None:
+        self.local, self.count, self._failures = local, count, failures
+        self._began, self._slowest = time.monotonic(), 0.0
+        self._pool = Pool(count, LocalSearch, local.problem)
 
-    def __init__(self, local: LocalSearch, count: int) -> None:
-        self.local, self.count = local, count
-        self._began = time.monotonic()
-        self._executor: Any = None
+    def map(self, tasks: Sequence[Job], deadline: float, *, quick: bool = False) -> Iterator[Any]:
+        """Outcomes in the order of the tasks; None for one that was lost.
 
-    def map(self, tasks: Sequence[Task], deadline: float) -> Iterator[Outcome]:
-        """Outcomes in the order of the tasks. `deadline` is by `time.time`, which all share."""
+        `deadline` is by `time.time`, which all processes share. `quick` tasks go in batches.
+        """
         for done, task in enumerate(tasks):
             if self.count > 1 and time.monotonic() - self._began > _SOLO_SECONDS:
-                yield from self._share_out(tasks[done:], deadline)
+                size = -(-len(tasks) // self.count) if quick else 1
+                yield from self._share_out(tasks[done:], deadline, size)
                 return
-            yield self.local.run(task, deadline - time.time())
+            yield task.perform(self.local, deadline - time.time())
 
     def close(self) -> None:
-        if self._executor is not None:
-            self._executor.shutdown(kill_workers=True)
-            self._executor = None
+        self._pool.close()
 
-    def _share_out(self, tasks: Sequence[Task], deadline: float) -> Iterator[Outcome]:
-        import loky
-
-        if self._executor is None:
-            self._executor = loky.ProcessPoolExecutor(
-                self.count, initializer=_prepare, initargs=(self.local.problem,), env=_ONE_THREAD
+    def _share_out(self, tasks: Sequence[Job], deadline: float, size: int) -> Iterator[Any]:
+        batches = [(tasks[start : start + size], deadline) for start in range(0, len(tasks), size)]
+        # Until a task has been timed, it is taken for ten simulations like the slowest so far.
+        slowest = max(self._slowest, 10 * size * self.local.evaluator.slowest_s)
+        ready, turn, began = {}, 0, time.monotonic()
+        for position, result in self._pool.run(
+            _perform, batches, max(_LEAST_PATIENCE_S, _PATIENCE * slowest)
+        ):
+            if isinstance(result, Lost):
+                self._failures.append(result.cause)
+            ready[position] = result
+            while size == 1 and turn in ready:
+                result, turn = ready.pop(turn), turn + 1
+                yield None if isinstance(result, Lost) else result[0]
+        for position, result in sorted(ready.items()):
+            yield from (
+                self._share_out(batches[position][0], deadline, 1)
+                if isinstance(result, Lost)
+                else result
             )
-        size = 1 if tasks[0].window is not None else -(-len(tasks) // self.count)
-        batches = [tasks[start : start + size] for start in range(0, len(tasks), size)]
-        for future in [self._executor.submit(_run, batch, deadline) for batch in batches]:
-            yield from future.result()
+        if not self._failures:
+            self._slowest = max(self._slowest, (time.monotonic() - began) / len(batches))
 
 
-def _prepare(problem: Problem) -> None:
-    global _search
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    threading.Thread(target=_leave_with_parent, args=(os.getppid(),), daemon=True).start()
-    _search = LocalSearch(problem)
-
-
-def _leave_with_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(1)
-    os._exit(1)
-
-
-def _run(tasks: Sequence[Task], deadline: float) -> list[Outcome]:
-    assert _search is not None
-    return [_search.run(task, deadline - time.time()) for task in tasks]
+def _perform(search: LocalSearch, batch: tuple[Sequence[Job], float]) -> list[Any]:
+    return [task.perform(search, batch[1] - time.time()) for task in batch[0]]

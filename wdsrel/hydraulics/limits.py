@@ -131,29 +131,29 @@ def area(diameter_m: Floats) -> Floats:
     return math.pi / 4 * diameter_m**2
 
 
-def stated_rows(model: Model, limits: Limits) -> Rows:
-    """The limits as the user states them. Tanks are held to their level in `relative_to_today`."""
-    pipes = np.arange(model.pipe_count)
-    groups = [
-        (Kind.MIN_PRESSURE, np.flatnonzero(model.base_demand_m3s > 0), limits.min_pressure_m),
-        (
-            Kind.MAX_VELOCITY,
-            pipes[: pipes.size * math.isfinite(limits.max_velocity_mps)],
-            limits.max_velocity_mps,
-        ),
-        (
-            Kind.MIN_VELOCITY,
-            pipes[: pipes.size * (limits.min_velocity_mps > 0)],
-            limits.min_velocity_mps,
-        ),
-        (Kind.TANK_LEVEL, np.flatnonzero(model.node_kind == NodeKind.TANK), 0.0),
+def stated_rows(
+    model: Model,
+    limits: Limits,
+    pressures: tuple[Floats, Floats] | None = None,
+    *,
+    tanks: bool = True,
+) -> Rows:
+    """The limits as the user states them. Tanks get their level in `relative_to_today`.
+
+    `pressures` are the least and most at each junction, NaN for none.
+    """
+    demanding = np.where(model.base_demand_m3s > 0, limits.min_pressure_m, np.nan)
+    by_pipe = np.ones(model.pipe_count)
+    by_kind = [
+        *(pressures or (demanding, np.empty(0))),
+        by_pipe * limits.max_velocity_mps,
+        by_pipe * (limits.min_velocity_mps or np.nan),
+        np.where((model.node_kind == NodeKind.TANK) & tanks, 0.0, np.nan),
     ]
-    return Rows(
-        model,
-        np.concatenate([np.full(len(elements), kind) for kind, elements, _ in groups]),
-        np.concatenate([elements for _, elements, _ in groups]),
-        np.concatenate([np.full(len(elements), limit) for _, elements, limit in groups]),
-    )
+    elements = [np.flatnonzero(np.isfinite(values)) for values in by_kind]
+    kind = np.repeat(list(Kind), list(map(len, elements)))
+    limit = np.concatenate([values[at] for values, at in zip(by_kind, elements, strict=True)])
+    return Rows(model, kind, np.concatenate(elements), limit)
 
 
 def relative_to_today(stated: Rows, today: Run, supplied: Mask, strict: bool) -> tuple[Rows, Rows]:

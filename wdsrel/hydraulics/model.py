@@ -49,6 +49,7 @@ class Model:
     diameter_m: Floats
     roughness: Floats  # in the file's units
     minor_loss: Floats
+    operated: Mask  # by a control or rule
     always_closed: Mask
 
     @property
@@ -84,7 +85,7 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
     varies[start[leaks > 0]] = varies[end[leaks > 0]] = True
     varies |= bool(project.get("getdemandmodel", returns="iddd")[0])
     closed = (project.link_values(LinkValue.INITIAL_STATUS) == 0) & (link_kind != LinkKind.PUMP)
-    closed[_operated_links(project)] = False
+    operated = np.isin(np.arange(len(links)), _operated_links(project))
     demands = [sum(base for base, _, _ in junction_demands(project, i)) for i in nodes]
     tank_diameter_m = project.node_values(NodeValue.TANK_DIAMETER) * units.length_m
     return Model(
@@ -108,7 +109,8 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
         diameter_m=_as_typed(project.link_values(LinkValue.DIAMETER)) * units.diameter_m,
         roughness=project.link_values(LinkValue.ROUGHNESS),
         minor_loss=_as_typed(project.link_values(LinkValue.MINOR_LOSS)),
-        always_closed=closed,
+        operated=operated,
+        always_closed=closed & ~operated,
     )
 
 

@@ -73,12 +73,6 @@ class Response:
         change[rows.on_pipe] -= rows.limit[rows.on_pipe] * widening[rows.element[rows.on_pipe]]
         return change * rows.scale
 
-    def most_telling(self, rows: Ints, margin: Floats, most: int) -> Ints:
-        """The worst of these rows. Neighbouring pressures say much the same, so few are taken."""
-        rows = rows[np.argsort(margin, kind="stable")]
-        heads = self._on_head[rows]
-        return np.concatenate([rows[heads][: most // 3], rows[~heads][: 2 * most]])
-
     def _per_flow(self, k: int, pipes: Ints) -> Floats:
         return np.sign(self._instants[k].flow[pipes]) / area(self._diameter_m[pipes])
 

@@ -10,13 +10,12 @@ import numpy as np
 from wdsrel.arrays import Floats, Mask
 from wdsrel.errors import InputError
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.toolkit import (
     UNBALANCED,
     LinkKind,
     LinkValue,
     NodeValue,
-    Project,
-    Time,
     describe,
     solved,
 )
@@ -53,8 +52,8 @@ class Run:
 
 
 class Simulator:
-    def __init__(self, model: Model, duration_s: int) -> None:
-        self.model = model
+    def __init__(self, model: Model, scenario: Scenario) -> None:
+        self.model, duration_s = model, scenario.duration_s
         self.regulators = np.flatnonzero(
             (model.link_kind >= LinkKind.PRV) & (model.link_kind <= LinkKind.FCV)
         )
@@ -68,8 +67,7 @@ class Simulator:
             )
         # A tank that chatters at its limit takes one-second steps, all day.
         self._most_steps = min(storable, 50 * self._regular_steps + 2000)
-        self._project = Project(model.text)
-        self._project.set_time(Time.DURATION, duration_s)
+        self._project = scenario.open(model)
         self._diameter_m = model.diameter_m[: model.pipe_count]
         # Tank controls can magnify a last-digit difference from the file that will be written.
         unit_m = model.units.diameter_m
@@ -122,5 +120,5 @@ class Simulator:
 
 def simulate(model: Model, duration_s: int) -> Run:
     """One run of the model as it stands, in a project of its own."""
-    with contextlib.closing(Simulator(model, duration_s)) as simulator:
+    with contextlib.closing(Simulator(model, Scenario(duration_s))) as simulator:
         return simulator.run(model.diameter_m[: model.pipe_count])

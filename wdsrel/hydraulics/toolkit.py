@@ -30,9 +30,13 @@ Headloss = IntEnum("Headloss", "HAZEN_WILLIAMS DARCY_WEISBACH CHEZY_MANNING", st
 class NodeValue(IntEnum):
     ELEVATION = 0
     EMITTER = 3
-    DEMAND = 9
+    TANK_LEVEL = 8
     HEAD = 10
     TANK_DIAMETER = 17
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    DEFICIT = 27
+    FULL_DEMAND = 32
 
 
 class LinkValue(IntEnum):
@@ -41,8 +45,12 @@ class LinkValue(IntEnum):
     ROUGHNESS = 2
     MINOR_LOSS = 3
     INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
     FLOW = 8
     STATUS = 11
+    SETTING = 12
+    PATTERN = 15
+    PUMP_STATE = 16
     LEAK_AREA = 26
     LEAK_EXPANSION = 27
 
@@ -50,11 +58,16 @@ class LinkValue(IntEnum):
 class Time(IntEnum):
     DURATION = 0
     HYDRAULIC_STEP = 1
+    PATTERN_START = 4
+    CLOCK_START = 10
 
 
 class Option(IntEnum):
+    TRIALS = 0
+    DEMAND_MULTIPLIER = 4
     HEADLOSS = 7
     VISCOSITY = 13
+    EXTRA_TRIALS = 14
     PRESSURE_UNITS = 25
 
 
@@ -190,6 +203,13 @@ class Project:
         for link, value in zip(links, values, strict=True):
             if code := setter(handle, link, what, double(value)):
                 raise EngineError(code)
+
+    def remove_check_valves(self, links: list[int]) -> None:
+        """Make plain pipes of these, as EPANET will not close a check valve."""
+        self.call("closeH")
+        for link in links:
+            self.call("setlinktype", ctypes.byref(ctypes.c_int(link)), LinkKind.PIPE, 0)
+        self.call("openH")
 
     def start(self) -> None:
         """Rewind, and reset the flows so that no result depends on the previous run."""

@@ -98,7 +98,9 @@ def build_case(
         | {"rain": "gumbel"}
         | dict.fromkeys(lognormal, "lognormal")
     )
-    variables = {name: Variable(*moments.get(name, (ones, 0 * ones)), laws[name]) for name in VARIABLES}
+    variables = {
+        name: Variable(*moments.get(name, (ones, 0 * ones)), laws[name]) for name in VARIABLES
+    }
     tree = Tree(downstream, size, sewers["area_km2"].to_numpy(), **variables)
     loaded: Mask = tree.mean_runoff_km2() > 0
     assessed = np.flatnonzero(loaded & (sewers["fault"] == "").to_numpy())

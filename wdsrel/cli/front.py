@@ -1,0 +1,34 @@
+"""Find the whole trade-off between cost and reliability or resilience."""
+
+import argparse
+from dataclasses import replace
+
+import wdsrel
+from wdsrel.cli import design_options, options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_assessment(parser)
+    parser.add_argument(
+        "--measure",
+        choices=["reliability", "customers", "todini", "resilience"],
+        help="resilience is Prasad and Park's (default: reliability)",
+    )
+    parser.add_argument(
+        "--write",
+        type=options.whole_list,
+        metavar="1,7",
+        help="the points to write as .inp (default: ten)",
+    )
+    design_options.add_design(parser)
+
+
+def run(args: argparse.Namespace) -> "wdsrel.Front":
+    with design_options.settings(args) as settings:
+        front = wdsrel.front(
+            options.network(args), **options.given(args, "measure", "seed"), **settings
+        )
+    # A number beyond the front must not cost the user the whole search.
+    return replace(
+        front, _written=tuple(min(max(point, 1), len(front.points)) for point in args.write or ())
+    )

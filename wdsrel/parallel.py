@@ -1,0 +1,110 @@
+"""Worker processes, where one that dies or hangs costs only the job that it was doing.
+
+They are spawned afresh, as on Windows, and loky needs no `__main__` guard in the user's script.
+"""
+
+import math
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+import loky
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_context: Any = None  # a worker process's own
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands in for the result of a job whose worker failed."""
+
+    cause: str
+
+
+def core_count() -> int:
+    return loky.cpu_count()
+
+
+class Pool:
+    """Each worker builds `prepare(*arguments)` once, and every job gets that as first argument."""
+
+    def __init__(self, count: int, prepare: Callable[..., Any] = dict, *arguments: Any) -> None:
+        self._setup = (prepare, arguments)
+        # An executor each, as loky gives up all of an executor's workers when one dies.
+        self._executors: list[Any] = [None] * count
+
+    def run(
+        self, job: Callable[..., Any], items: Sequence[Any], patience_s: float = math.inf
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield each item's position and result, or `Lost`, as they finish."""
+        waiting, idle = deque(enumerate(items)), list(range(len(self._executors)))
+        busy: dict[Future, tuple[int, int, float]] = {}
+        while waiting or busy:
+            while waiting and idle:
+                slot, (position, item) = idle.pop(), waiting.popleft()
+                busy[self._submit(slot, job, item)] = slot, position, time.monotonic() + patience_s
+            # Short waits, as Windows does not deliver Ctrl-C during one.
+            done = wait(busy, 0.5, FIRST_COMPLETED).done
+            for future, (slot, position, limit) in list(busy.items()):
+                if future not in done and time.monotonic() < limit:
+                    continue
+                if future not in done:
+                    result: Any = Lost(f"a worker hung for {patience_s:.0f} s and was stopped")
+                elif isinstance(future.exception(), loky.BrokenProcessPool):
+                    result = Lost("a worker died")
+                else:
+                    result = future.result()
+                if isinstance(result, Lost):
+                    self._stop(slot)
+                del busy[future]
+                idle.append(slot)
+                yield position, result
+
+    def close(self) -> None:
+        for slot in range(len(self._executors)):
+            self._stop(slot)
+
+    def _submit(self, slot: int, job: Callable[..., Any], item: Any) -> Future:
+        if self._executors[slot] is None:
+            self._executors[slot] = loky.ProcessPoolExecutor(
+                1, initializer=_prepare, initargs=self._setup, env=_ONE_THREAD
+            )
+        try:
+            return self._executors[slot].submit(_work, job, item)
+        except loky.BrokenProcessPool:  # it died while idle, so nothing is lost
+            self._stop(slot)
+            return self._submit(slot, job, item)
+
+    def _stop(self, slot: int) -> None:
+        if self._executors[slot] is not None:
+            self._executors[slot].shutdown(kill_workers=True)
+            self._executors[slot] = None
+
+
+def _prepare(prepare: Callable[..., Any], arguments: tuple) -> None:
+    global _context
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    threading.Thread(target=_leave_with_parent, args=(os.getppid(),), daemon=True).start()
+    _context = prepare(*arguments)
+
+
+def _leave_with_parent(parent: int) -> None:
+    import psutil
+
+    try:
+        process = psutil.Process(parent)
+        while process.is_running() and os.getppid() == parent:
+            time.sleep(1)
+    finally:
+        os._exit(1)
+
+
+def _work(job: Callable[..., Any], item: Any) -> Any:
+    return job(_context, item)

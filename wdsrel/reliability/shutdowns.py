@@ -1,0 +1,84 @@
+"""What shutting each segment does hydraulically, beyond what the layout alone shows."""
+
+import contextlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.arrays import Ints, Mask
+from wdsrel.errors import InputError
+from wdsrel.hydraulics.delivery import Deliveries
+from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.scenario import Scenario
+from wdsrel.reliability.isolation import Isolations
+
+# A junction that is short already counts as hurt if it loses this much more of its demand.
+_NOTICED = 0.01
+# Pressure-driven demand barely changes just under the limit, so solver noise could cross it.
+_NOISE_M = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Shutdown:
+    """The links to close in EPANET, and the nodes that then have no supply."""
+
+    links: Ints
+    nodes: Ints
+
+    @classmethod
+    def of(cls, model: Model, inside: Mask, cut_off: Mask) -> "Shutdown":
+        """Both masks are by element. A link that ends at a node inside can pass nothing either."""
+        nodes = len(model.node_ids)
+        links = inside[nodes:] | inside[model.start] | inside[model.end]
+        return cls(np.flatnonzero(links), np.flatnonzero((inside | cut_off)[:nodes]))
+
+    @classmethod
+    def of_segment(cls, model: Model, isolations: Isolations, segment: int) -> "Shutdown":
+        return cls.of(model, isolations.segment == segment, isolations.cut_off(segment))
+
+
+def simulate_shutdowns(
+    model: Model, isolations: Isolations, scenario: Scenario, segments: Iterable[int]
+) -> pd.DataFrame:
+    """By segment, from 0: what its shutdown adds to today's shortfall."""
+    count, limit = model.junction_count, scenario.required_pressure_m or 0.0
+    base = model.base_demand_m3s[:count].clip(0)
+    customers = (base > 0) & isolations.supplied[:count]
+    rows = {}
+    with contextlib.closing(Deliveries(model, scenario)) as deliveries:
+        today = deliveries.today
+        if not today.converged:
+            raise InputError(
+                "EPANET cannot solve the network pressure-driven, even with nothing shut"
+            )
+        for segment in segments:
+            shutdown = Shutdown.of_segment(model, isolations, segment)
+            found = deliveries.without(shutdown.links, shutdown.nodes)
+            cut = np.zeros(count, dtype=bool)
+            cut[shutdown.nodes[shutdown.nodes < count]] = True
+            # Where EPANET fails, only what the layout shows is counted.
+            wet = customers & ~cut & found.converged
+            shortfall = np.where(cut, today.demand_m3s, found.shortfall_m3s)
+            added = (shortfall - today.shortfall_m3s).clip(0) * (wet | (cut & customers))
+            share = np.divide(
+                added, today.demand_m3s, out=np.zeros(count), where=today.demand_m3s > 0
+            )
+            newly = (today.pressure_m >= limit) | (share > _NOTICED)
+            low = wet & (found.pressure_m < limit - _NOISE_M) & newly
+            rows[segment] = (
+                added.sum(),
+                int(low.sum()),
+                " ".join(model.node_ids[node] for node in np.flatnonzero(low)[:20]),
+                (base * share)[low].sum() / (base.sum() or 1.0),
+                found.converged,
+            )
+    columns = [
+        "undelivered_m3s",
+        "low_pressure_junctions",
+        "low_pressure_at",
+        "low_pressure_share",
+        "converged",
+    ]
+    return pd.DataFrame(list(rows.values()), list(rows), columns)

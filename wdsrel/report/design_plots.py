@@ -1,0 +1,54 @@
+"""Plots of trade-offs between money and reliability."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
+
+from wdsrel.report.style import BLUE, GREY, chart, plain_legend
+
+if TYPE_CHECKING:
+    from wdsrel.design.fronts import Front
+    from wdsrel.design.sweeping import Sweep
+
+
+def plot_sweep(sweep: "Sweep", ax: Axes | None) -> Axes:
+    points, before = sweep.points, next(iter(sweep.designs.values())).before
+    if sweep.settings["objective"] == "reliability" and points["reliability"].max() > 0.01:
+        label, today = "chance of a year with no outage", before.reliability
+        found, bound = points["reliability"], np.exp(-points["bound"])
+    else:
+        customers = sweep.settings["objective"] == "customers"
+        label = "customer outages a year" if customers else "outages a year"
+        today = before.customer_outages_per_year if customers else before.outages_per_year
+        found, bound = points["value"], points["bound"]
+    ax = money_chart(ax, "What more money buys", "budget", label)
+    ax.plot(points["budget"], bound, "--", color=GREY, label="proven bound")
+    ax.plot(points["budget"], found, "o-", color=BLUE, label="best design found")
+    if not before.network.model.placeholders.any():
+        ax.plot(before.cost, today, "k*", markersize=11, label="today")
+    plain_legend(ax)
+    return ax
+
+
+def plot_front(front: "Front", ax: Axes | None) -> Axes:
+    measure = front.points.columns[1]
+    ax = money_chart(ax, "The trade-off", "cost", measure.replace("_", " "))
+    ax.plot(front.points["cost"], front.points[measure], ".", color=BLUE)
+    return ax
+
+
+def plot_study(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    ax = money_chart(ax, "Every case", "cost", "outages a year")
+    for (network, valves), cases in table.groupby(["network", "valves"], sort=False):
+        ax.plot(cases["cost"], cases["outages_per_year"], "o", label=f"{network}: {valves[:40]}")
+    plain_legend(ax)
+    return ax
+
+
+def money_chart(ax: Axes | None, title: str, across: str, up: str) -> Axes:
+    ax = chart(ax, title, across, up)
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    return ax
