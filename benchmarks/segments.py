@@ -8,7 +8,7 @@ import wntr
 from common import command, header, row, shared, timed, valved
 
 import wdsrel
-from wdsrel.reliability.assessment import Consequences
+from wdsrel.reliability.consequences import Consequences
 
 
 def seconds(network: wdsrel.Network) -> float:

@@ -34,8 +34,10 @@ if TYPE_CHECKING:
     from wdsrel.io.table import TableFile as TableFile
     from wdsrel.network.network import Network as Network
     from wdsrel.network.network import load as load
-    from wdsrel.reliability.assessment import Assessment as Assessment
     from wdsrel.reliability.assessment import assess as assess
+    from wdsrel.reliability.isolating import Isolation as Isolation
+    from wdsrel.reliability.isolating import isolate as isolate
+    from wdsrel.reliability.result import Assessment as Assessment
     from wdsrel.renewal.grading import Grades as Grades
     from wdsrel.renewal.grading import grade as grade
     from wdsrel.renewal.planning import RenewalPlan as RenewalPlan
@@ -44,15 +46,21 @@ if TYPE_CHECKING:
     from wdsrel.sewer.assessment import assess_sewers as assess_sewers
     from wdsrel.sewer.rainfall import Rainfall as Rainfall
     from wdsrel.sewer.rainfall import fit_rainfall as fit_rainfall
+    from wdsrel.works.investing import Investment as Investment
+    from wdsrel.works.investing import invest as invest
+    from wdsrel.works.valve_plan import ValvePlan as ValvePlan
+    from wdsrel.works.valve_plan import add_valves as add_valves
 
 _HOMES = {
-    "Assessment": "reliability.assessment",
+    "Assessment": "reliability.result",
     "BreakModel": "breaks.model",
     "Design": "design.result",
     "Economics": "economics.threshold",
     "Forecast": "breaks.forecasting",
     "Front": "design.fronts",
     "Grades": "renewal.grading",
+    "Investment": "works.investing",
+    "Isolation": "reliability.isolating",
     "Network": "network.network",
     "Rainfall": "sewer.rainfall",
     "Records": "breaks.records",
@@ -62,6 +70,8 @@ _HOMES = {
     "SewerAssessment": "sewer.assessment",
     "Sweep": "design.sweeping",
     "TableFile": "io.table",
+    "ValvePlan": "works.valve_plan",
+    "add_valves": "works.valve_plan",
     "assess": "reliability.assessment",
     "assess_sewers": "sewer.assessment",
     "find_sections": "breaks.sections",
@@ -71,6 +81,8 @@ _HOMES = {
     "forecast": "breaks.forecasting",
     "front": "design.fronts",
     "grade": "renewal.grading",
+    "invest": "works.investing",
+    "isolate": "reliability.isolating",
     "load": "network.network",
     "load_records": "breaks.records",
     "optimize": "design.optimization",

@@ -5,7 +5,7 @@ import pytest
 from support import CASES, SAMPLE, SAMPLE_TEXT, TOWN, TOWN_VALVES, load_text, shared
 
 import wdsrel
-from wdsrel.reliability.assessment import format_probability
+from wdsrel.reliability.result import format_probability
 
 CUT_SET_FEET = 2000 + 1500 + 1200 + 1000 + 900 + 700
 

@@ -10,9 +10,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wdsrel.cli import (
+    add_valves,
     forecast,
     front,
     grade,
+    invest,
+    isolate,
     optimize,
     rainfall,
     rehab,
@@ -30,10 +33,13 @@ from wdsrel.version import __version__
 
 _COMMANDS = {
     "reliability": reliability,
+    "isolate": isolate,
     "optimize": optimize,
     "sweep": sweep,
     "front": front,
     "study": study,
+    "add-valves": add_valves,
+    "invest": invest,
     "replacement": replacement,
     "sections": sections,
     "forecast": forecast,

@@ -23,8 +23,10 @@ from wdsrel.hydraulics.simulator import Run, simulate
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
-from wdsrel.reliability.assessment import Assessment, Consequences, build_assessment, hazard
+from wdsrel.reliability.assessment import build_assessment, hazard
+from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import BreakRates, RateSource, resolve_rates
+from wdsrel.reliability.result import Assessment
 
 OBJECTIVES = ("reliability", "customers", "cost")
 # Such a speed or suction shows that the water has no way but through placeholder pipes.

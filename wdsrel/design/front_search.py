@@ -60,7 +60,9 @@ class FrontSearch:
     def run(self, starts: list[Ints]) -> None:
         effort, checkpoint, areas = self.effort, self._search.checkpoint, list[float]()
         if saved := checkpoint.sections.get("front"):
-            self.archive = [(np.array(choice), cost, score) for choice, cost, score in saved["archive"]]
+            self.archive = [
+                (np.array(choice), cost, score) for choice, cost, score in saved["archive"]
+            ]
             self.round, effort.evaluations, effort.began = (
                 saved["round"],
                 saved["evaluations"],

@@ -44,7 +44,7 @@ def pressure_limits(
     nodes = table.lookup("node", model.node_ids[:count], "junction")
     table.require_unique("node", nodes.tolist())
     for column, limits in (("min_pressure", low), ("max_pressure", high)):
-        given = _optional(table, column)
+        given = table.optional_numbers(column)
         limits[nodes] = np.where(np.isnan(given), limits[nodes], given)
     for row in np.flatnonzero(high[nodes] <= low[nodes])[:1]:
         raise table.error(
@@ -107,7 +107,7 @@ def loading_cases(
             _LEAST,
         ]
         table = read_table(source, columns, "loading cases")
-        names, flows = np.array(table.text("case")), _optional(table, "fire_flow", 0)
+        names, flows = np.array(table.text("case")), table.optional_numbers("fire_flow", above=0)
         if len(set(names)) > _MOST_CASES:
             raise InputError(f"{table.name}: over the limit of {_MOST_CASES} loading cases")
         cells = table.text("node", allow_missing=True) if "node" in table else [""] * len(table)
@@ -124,7 +124,10 @@ def loading_cases(
                     else "give a node and a fire_flow_lps together"
                 )
                 raise table.error(row, cause)
-        factors, least = _optional(table, "demand_factor", 0), _optional(table, "min_pressure")
+        factors, least = (
+            table.optional_numbers("demand_factor", above=0),
+            table.optional_numbers("min_pressure"),
+        )
         for name in dict.fromkeys(names):
             rows = np.flatnonzero(names == name)
             fires = {
@@ -133,14 +136,6 @@ def loading_cases(
             factor, own_m = (_one_value(table, rows, values) for values in (factors, least))
             add(str(name), 1.0 if math.isnan(factor) else factor, fires, own_m)
     return checks
-
-
-def _optional(table: Table, column: str, above: float = -math.inf) -> Floats:
-    return (
-        table.numbers(column, allow_missing=True, above=above)
-        if column in table
-        else np.full(len(table), np.nan)
-    )
 
 
 def _one_value(table: Table, rows: Ints, values: Floats) -> float:

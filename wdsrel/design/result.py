@@ -8,7 +8,7 @@ import pandas as pd
 from wdsrel.arrays import Ints
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
-from wdsrel.reliability.assessment import Assessment, format_probability
+from wdsrel.reliability.result import Assessment, format_probability
 from wdsrel.results import Result
 
 if TYPE_CHECKING:

@@ -60,7 +60,7 @@ def changeable_pipes(model: Model, pipes: TableSource | Sequence[str] | None) ->
 
 def size_table(
     model: Model, sizes: Floats, changeable: Mask, must_change: Mask, leader: Ints
-) -> tuple[Floats, Ints, Mask]:
+) -> tuple[Floats, Mask]:
     """Each pipe's sizes, today's among them, smallest first; and which of them it may take."""
     today, must_change = model.diameter_m[leader, None], must_change.copy()
     # A group of several sizes today has no size of its own to keep.

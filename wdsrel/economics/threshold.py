@@ -11,7 +11,7 @@ from wdsrel.breaks.records import Records
 from wdsrel.design.catalog import Catalog, read_catalog
 from wdsrel.errors import InputError, require_number, require_whole
 from wdsrel.io.table import TableSource
-from wdsrel.reliability.assessment import Consequences
+from wdsrel.reliability.consequences import Consequences
 from wdsrel.units import FOOT_M, INCH_M
 
 SOCIAL_COST_RATIOS = (0, 1, 5, 10, 50, 100)

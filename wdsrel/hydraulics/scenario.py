@@ -157,8 +157,9 @@ def _shut(project: Project, model: Model, links: set[int]) -> None:
         if model.link_kind[link - 1] == LinkKind.PUMP:
             project.set_link_values(LinkValue.PATTERN, [link], [0])
     for control in project.indexes(Count.CONTROLS):
-        if project.get("getcontrol", control, returns="iidid")[1] in links:
-            project.call("setcontrolenabled", control, 0)
+        if (link := project.get("getcontrol", control, returns="iidid")[1]) in links:
+            # Disabling is not enough: EPANET 2.3 still obeys a disabled control on pressure.
+            project.call("setcontrol", control, _TIMER, link, 0.0, 0, _NEVER_S)
     for rule in project.indexes(Count.RULES):
         _, thens, elses, _ = project.get("getrule", rule, returns="iiid")
         for branch, count in (("thenaction", thens), ("elseaction", elses)):

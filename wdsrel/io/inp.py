@@ -113,6 +113,20 @@ class InpFile:
                 lines[row.line - 1] = _replace_field(lines[row.line - 1], 4, size)
         return replace(self, body=b"".join(lines))
 
+    def with_pipe(self, names: tuple[str, str, str], numbers: tuple[float, ...]) -> "InpFile":
+        """Add a row after the last pipe: its id and ends, then length, diameter and roughness."""
+        lines = self.body.splitlines(keepends=True)
+        last = max(row.line for row in self.rows() if row.section == "PIPES")
+        content = lines[last - 1].rstrip(b"\r\n")
+        ending = lines[last - 1][len(content) :]
+        fields = [f'"{name}"' if " " in name else name for name in names] + list(
+            map(format_number, numbers)
+        )
+        row = f" {'  '.join(fields)}  ;new loop".encode(self.codec)
+        between = ending or lines[0][len(lines[0].rstrip(b"\r\n")) :]
+        lines[last - 1] = content + between + row + ending
+        return replace(self, body=b"".join(lines))
+
 
 def number(token: bytes) -> float | None:
     try:

@@ -5,6 +5,7 @@ import unicodedata
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -169,6 +170,12 @@ class Table:
                 continue
             raise self.error(row, f"{self.heading(column)} {cell[:40]!r} {cause}")
         return values * self.factors[column] if convert else values
+
+    def optional_numbers(self, column: str, **limits: Any) -> Floats:
+        """NaN where a cell is empty, or everywhere if the table has no such column."""
+        if column not in self:
+            return np.full(len(self), np.nan)
+        return self.numbers(column, allow_missing=True, **limits)
 
     def whole_numbers(self, column: str, *, at_least: float, at_most: float) -> Ints:
         values = self.numbers(column, at_least=at_least, at_most=at_most)

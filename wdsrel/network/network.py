@@ -130,6 +130,22 @@ class Network:
                 for pipe, size in sizes.items()
             }
         )
+        return self._edited(file)
+
+    def _with_pipe(self, start: int, end: int, length_m: float, diameter_m: float) -> "Network":
+        """The same network with a new pipe, valved at both ends, between two node positions."""
+        model, units, count = self.model, self.model.units, self.model.pipe_count
+        name = next(name for k in itertools.count(1) if (name := f"LOOP{k}") not in model.link_ids)
+        numbers = (
+            max(round(length_m / units.length_m, 1), 0.1),
+            diameter_m / units.diameter_m,
+            float(np.median(model.roughness[:count])),
+        )
+        file = self.file.with_pipe((name, model.node_ids[start], model.node_ids[end]), numbers)
+        layer = replace(self.layer, ends=np.insert(self.layer.ends, count, True, axis=0))
+        return replace(self._edited(file), layer=layer)
+
+    def _edited(self, file: InpFile) -> "Network":
         reread = InpFile.from_bytes(file.to_bytes(), file.name, file.encoding.name)
         return replace(self, file=reread, model=open_model(reread, lambda repeated: None))
 

@@ -1,8 +1,8 @@
 """Success-mode reliability over the minimum cut sets (Jun et al. 2009)."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,38 +10,20 @@ import pandas as pd
 from wdsrel.arrays import Floats, Ints, Mask, sum_by
 from wdsrel.breaks.model import BreakModel
 from wdsrel.design.catalog import Catalog, read_catalog
-from wdsrel.errors import InputError, require_choice, require_whole, some
+from wdsrel.errors import InputError, require_choice, require_number, require_whole, some
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.scenario import Scenario, peak_moment
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
-from wdsrel.reliability.isolation import Isolations, find_isolations
+from wdsrel.reliability.consequences import Consequences
+from wdsrel.reliability.isolation import Isolations
 from wdsrel.reliability.rates import BreakRates, RateSource, resolve_rates
-from wdsrel.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from wdsrel.reliability.result import Assessment
+from wdsrel.reliability.shutdowns import simulate_shutdowns
+from wdsrel.reliability.stuck_valves import stuck_valve_outages
 
 FAILURE_MODELS = ("exponential", "linear")
-
-
-@dataclass(frozen=True, eq=False)
-class Consequences:
-    """What shutting each segment does to customers. No diameter changes it."""
-
-    isolations: Isolations
-    demand_m3s: Floats  # by element; only junctions with positive base demand have any
-    pipe_segment: Ints
-    cut_set: Mask
-    demand_share: Floats
-
-    @classmethod
-    def of(cls, model: Model, valved: Mask) -> "Consequences":
-        isolations = find_isolations(model, valved)
-        demand = np.concatenate([model.base_demand_m3s.clip(0), np.zeros(len(model.link_ids))])
-        pipe_segment = isolations.segment[len(model.node_ids) :][: model.pipe_count]
-        share = (isolations.lost(demand) / (demand.sum() or 1.0)).clip(0, 1)
-        return cls(isolations, demand, pipe_segment, isolations.lost(demand > 0) > 0, share)
 
 
 def hazard(breaks_per_year: Floats, failure_model: str) -> Floats:
@@ -52,120 +34,6 @@ def hazard(breaks_per_year: Floats, failure_model: str) -> Floats:
         return -np.log1p(-breaks_per_year.clip(max=1))
 
 
-def format_probability(log_probability: float) -> str:
-    """Readable even where the probability is too small for a float."""
-    if log_probability > math.log(1e-4):
-        return f"{math.exp(log_probability):.6f}"
-    if log_probability < -1e6:
-        return "0"
-    exponent, fraction = divmod(log_probability / math.log(10), 1)
-    return f"{10**fraction:.2f}e{exponent:.0f}"
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Assessment(Result):
-    """A network's reliability.
-
-    Attributes
-    ----------
-    reliability, log_reliability
-        The chance of a year with no break in any cut set, and its natural log.
-    outages_per_year
-        Expected breaks a year in the pipes of cut sets.
-    customer_outages_per_year
-        Expected outages a year for the average unit of base demand.
-    cost
-        What the pipes would cost to lay.
-    segments, pipes, nodes
-        Tables by segment (numbered from 1), pipe and node.
-    unsupplied
-        The junctions that no source reaches even with nothing shut.
-    by_year
-        The measures year by year, if `years` was given.
-    """
-
-    network: Network
-    reliability: float
-    log_reliability: float
-    outages_per_year: float
-    customer_outages_per_year: float
-    cost: float
-    segments: pd.DataFrame
-    pipes: pd.DataFrame
-    nodes: pd.DataFrame
-    unsupplied: tuple[str, ...]
-    by_year: pd.DataFrame | None = None
-    _consequences: Consequences
-
-    @property
-    def cut_sets(self) -> pd.DataFrame:
-        """The rows of `segments` that are minimum cut sets."""
-        return self.segments[self.segments["cut_set"]]
-
-    def unintended_isolation(self, segment: int) -> tuple[list[str], list[str]]:
-        """The nodes and the links outside a segment that lose supply when it is shut."""
-        if segment not in self.segments.index:
-            raise InputError(f"no segment {segment!r}; they run from 1 to {len(self.segments)}")
-        model, isolations = self.network.model, self._consequences.isolations
-        beyond = isolations.cut_off(segment - 1) & (isolations.segment != segment - 1)
-        nodes, links = np.split(beyond, [len(model.node_ids)])
-        return (
-            [model.node_ids[node] for node in np.flatnonzero(nodes)],
-            [model.link_ids[link] for link in np.flatnonzero(links)],
-        )
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the customer outages that each pipe causes; or, with `years`, draw the ageing."""
-        from wdsrel.report.network_plots import plot_ageing, plot_risk
-
-        return plot_risk(self, ax) if self.by_year is None else plot_ageing(self, ax)
-
-    def _figures(self) -> dict[str, Any]:
-        return {
-            "segments": len(self.segments),
-            "cut_sets": len(self.cut_sets),
-            "reliability": self.reliability,
-            "log_reliability": self.log_reliability,
-            "outages_per_year": self.outages_per_year,
-            "customer_outages_per_year": self.customer_outages_per_year,
-            "cost": self.cost,
-            "unsupplied_junctions": self.unsupplied,
-        }
-
-    def _headline(self) -> list[str]:
-        lines = [
-            f"{self.network.name}: {len(self.pipes):,} pipes and {len(self.network.layer):,} "
-            f"isolation valves make {len(self.segments):,} segments; shutting "
-            f"{len(self.cut_sets):,} of them cuts customers off.",
-            f"  Reliability (a year with no outage)  {format_probability(self.log_reliability)}",
-            f"  Outages a year, anywhere             {self.outages_per_year:,.6g}",
-            f"  Outages a year, average customer     {self.customer_outages_per_year:,.6g}",
-            f"  Cost of the pipes                    {self.cost:,.2f}",
-        ]
-        worst = self.pipes["customer_outages_per_year"].nlargest(5)
-        if worst.any():
-            lines.append(
-                f"Pipes that cause the most customer outages: {some(worst.index[worst > 0])}."
-            )
-        if self.by_year is not None:
-            last = self.by_year["outages_per_year"].iloc[-1]
-            lines.append(
-                f"By {self.by_year.index[-1]}, ageing takes outages to {last:,.4g} a year."
-            )
-        if self.unsupplied:
-            lines.append(
-                f"{len(self.unsupplied):,} junctions have no supply today and count in no outage: "
-                f"{some(self.unsupplied)}."
-            )
-        return lines
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"segments": self.segments, "pipes": self.pipes, "nodes": self.nodes}
-        converted = {name: self.network.model.units.for_people(t) for name, t in tables.items()}
-        converted |= {} if self.by_year is None else {"by_year": self.by_year}
-        return converted | {"valves_used": self.network.valves}
-
-
 def assess(
     network: Network,
     *,
@@ -173,6 +41,11 @@ def assess(
     failure_model: str = "exponential",
     catalog: TableSource | None = None,
     years: int | None = None,
+    hydraulic: bool = False,
+    min_pressure_m: float = 15.0,
+    repair_hours: float | None = None,
+    valve_failure: float | None = None,
+    seed: int = 0,
 ) -> Assessment:
     """Find the segments and minimum cut sets, and the reliability that follows from them.
 
@@ -189,6 +62,11 @@ def assess(
         A table of diameters and prices with units in its header.
     years
         With a `BreakModel`: how many years of ageing to follow, in `by_year`.
+    hydraulic, min_pressure_m, repair_hours
+        Also shut each segment in EPANET, pressure-driven, at the peak hour or for a time from it.
+        One that takes a junction under the pressure is a cut set too.
+    valve_failure, seed
+        The chance that a valve will not close, for `valves_to_maintain`.
 
     Examples
     --------
@@ -199,13 +77,60 @@ def assess(
     """
     require_network(network)
     consequences, prices = Consequences.of(network.model, network.layer.ends), read_catalog(catalog)
-    settings = {"break_rates": break_rates, "failure_model": failure_model, "catalog": catalog}
+    settings: dict[str, Any] = {
+        "break_rates": break_rates,
+        "failure_model": failure_model,
+        "catalog": catalog,
+    }
+
+    layout, shutdowns = consequences, None
+    if hydraulic:
+        shutdowns = _shut_each(network.model, consequences.isolations, min_pressure_m, repair_hours)
+        low, share = (
+            shutdowns[name].to_numpy() for name in ("low_pressure_junctions", "low_pressure_share")
+        )
+        consequences = replace(
+            layout, cut_set=layout.cut_set | (low > 0), demand_share=layout.demand_share + share
+        )
+        settings |= {
+            "hydraulic": True,
+            "min_pressure_m": min_pressure_m,
+            "repair_hours": repair_hours,
+        }
+    elif repair_hours is not None:
+        raise InputError("a repair time goes with --hydraulic")
 
     def with_rates(source: RateSource | None) -> Assessment:
         rates = resolve_rates(network.model, source)
         return build_assessment(network, consequences, rates, failure_model, prices, settings)
 
     today = with_rates(break_rates)
+    if shutdowns is not None:
+        columns = shutdowns.drop(columns="low_pressure_share").set_axis(today.segments.index)
+        today = replace(today, segments=today.segments.join(columns))
+    if valve_failure is not None:
+        chance = require_number("valve_failure", valve_failure, at_least=0, at_most=0.5)
+        shares, breaks = (
+            layout.demand_m3s / (layout.demand_m3s.sum() or 1),
+            today.segments["breaks_per_year"].to_numpy(),
+        )
+        expected, ranked = stuck_valve_outages(
+            network.model,
+            network.layer,
+            layout.isolations,
+            shares,
+            breaks,
+            chance,
+            require_whole("seed", seed),
+        )
+        note = f"Valves stick independently, with chance {chance:g}; low pressure is not in that."
+        today = replace(
+            today,
+            customer_outages_with_stuck_valves=expected,
+            valves_to_maintain=ranked,
+            assumptions=(*today.assumptions, note),
+            settings={**today.settings, "valve_failure": chance, "seed": seed},
+        )
     if years is None:
         return today
     if not isinstance(break_rates, BreakModel):
@@ -215,6 +140,21 @@ def assess(
     states = (with_rates(break_rates.in_year(year)) for year in span)
     rows = [[getattr(state, name) for name in names] for state in states]
     return replace(today, by_year=pd.DataFrame(rows, pd.Index(span, name="year"), names))
+
+
+def _shut_each(
+    model: Model, isolations: Isolations, min_pressure_m: float, repair_hours: float | None
+) -> pd.DataFrame:
+    hours = (
+        0
+        if repair_hours is None
+        else require_number("repair_hours", repair_hours, at_least=0, at_most=1000)
+    )
+    limit = require_number("the minimum pressure", min_pressure_m, at_least=0)
+    scenario = Scenario(
+        round(3600 * hours), peak_moment(model, model.duration_s), required_pressure_m=limit
+    )
+    return simulate_shutdowns(model, isolations, scenario, range(isolations.count))
 
 
 def build_assessment(

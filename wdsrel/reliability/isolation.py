@@ -33,6 +33,8 @@ class Isolations:
     segment: Ints
     rank: Ints
     runs: Ints
+    part: Ints
+    joint: "JointSearch"
 
     @property
     def count(self) -> int:
@@ -97,18 +99,17 @@ def find_isolations(model: Model, valved: Mask) -> Isolations:
     for piece, owner in dict(zip(part.tolist(), segment.tolist(), strict=True)).items():
         if piece in first:
             members[owner].append(piece)
-    search = None
+    search = JointSearch(graph, root)
     runs: list[tuple[int, int, int]] = []
     for owner, pieces in sorted(members.items()):
         top = min(pieces, key=first.__getitem__)
         if all(first[piece] < last[top] for piece in pieces):
             runs.append((owner, first[top], last[top]))
         else:
-            search = search or _JointSearch(graph, root)
             ranks = sorted(first[piece] for piece in search.lost_without(pieces))
             runs += [(owner, *run) for run in _consecutive(ranks)]
     rank = np.array([first.get(piece, -1) for piece in range(root)])
-    return Isolations(segment, rank[part], np.array(runs, dtype=int).reshape(-1, 3))
+    return Isolations(segment, rank[part], np.array(runs, dtype=int).reshape(-1, 3), part, search)
 
 
 def _supply_graph(model: Model, part: Ints, root: int, enters: Mask, leaves: Mask) -> nx.DiGraph:
@@ -185,15 +186,23 @@ def _consecutive(ranks: Iterable[int]) -> list[tuple[int, int]]:
     return runs
 
 
-class _JointSearch:
+class JointSearch:
     """Finds what several parts cut off together, looking only downstream of them."""
 
     def __init__(self, graph: nx.DiGraph, root: int) -> None:
-        self.graph = graph
-        self.first, self.last = _tree_ranks(dict(nx.bfs_predecessors(graph, root)), root)
-        self.depth = nx.single_source_shortest_path_length(graph, root)
+        self.graph, self.root = graph, root
+        self.depth: dict[int, int] = {}
+
+    def _prepare(self) -> None:
+        parent = dict(nx.bfs_predecessors(self.graph, self.root))
+        self.first, self.last = _tree_ranks(parent, self.root)
+        self.depth[self.root] = 0
+        for piece, above in parent.items():
+            self.depth[piece] = self.depth[above] + 1
 
     def lost_without(self, shut: list[int]) -> set[int]:
+        if not self.depth:
+            self._prepare()
         lost, fed = set(shut), set[int]()
         spans = [(self.first[piece], self.last[piece]) for piece in shut]
         doubtful = [after for piece in shut for after in self.graph.successors(piece)]

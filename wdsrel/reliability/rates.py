@@ -28,6 +28,7 @@ _RATE_UNITS = {
     for year in ("year", "yr")
 }
 _COLUMNS = (PIPE_ID, Column("breaks", "break_rate", _RATE_UNITS))
+_NEW_PIPE_AGE = 10
 _ST_LOUIS = "the St. Louis regression on diameter (Su et al. 1987)"
 
 
@@ -53,6 +54,7 @@ class BreakRates:
     length_km: Floats
     own_per_year: Floats  # NaN where the curve alone gives the rate
     assumptions: tuple[str, ...]
+    fitted: BreakModel | None = None
 
     def per_year(self, diameter_m: Floats) -> Floats:
         """Breaks a year. `diameter_m` has a row per pipe, and may have a column per size."""
@@ -61,6 +63,24 @@ class BreakRates:
             return (curve * self.length_km).T
         scaled = self.own_per_year * (curve / self._curve(self.today_m))
         return np.where(own, scaled, curve * self.length_km).T
+
+    def new_per_km(self, diameter_m: Floats) -> Floats:
+        if self.fitted is None:
+            return self._curve(diameter_m)
+        return self.fitted.new_pipe_per_km(diameter_m * 1e3, _NEW_PIPE_AGE)
+
+    def renewed(self, diameter_m: Floats) -> Floats:
+        """Like `per_year`, for a new pipe in each one's place. Only a forecast knows of age."""
+        new = (self.new_per_km(diameter_m).T * self.length_km).T
+        return np.minimum(new, self.per_year(diameter_m)) if self.fitted is None else new
+
+    @property
+    def renewal_note(self) -> str:
+        if self.fitted is None:
+            return "With no forecast, a replacement breaks at the usual rate for its diameter."
+        return (
+            f"A replacement breaks like the newest fifth of the pipes at {_NEW_PIPE_AGE} years old."
+        )
 
     def _curve(self, diameter_m: Floats) -> Floats:
         sizes, inverse = np.unique(diameter_m, return_inverse=True)
@@ -120,4 +140,5 @@ def _fitted_rates(model: Model, fitted: BreakModel) -> BreakRates:
         model.length_m[: model.pipe_count] / 1e3,
         own,
         tuple(notes),
+        fitted,
     )

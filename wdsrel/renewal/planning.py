@@ -13,7 +13,7 @@ from wdsrel.errors import InfeasibleError, InputError, require_number, require_w
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
-from wdsrel.reliability.assessment import Consequences
+from wdsrel.reliability.consequences import Consequences
 from wdsrel.renewal import policies
 from wdsrel.renewal.budgeting import explain_failure, solve_within
 from wdsrel.renewal.grading import Grades

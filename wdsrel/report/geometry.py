@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
@@ -48,6 +49,16 @@ def geometry(network: "Network") -> Geometry:
         for link, start, end in zip(model.link_ids, model.start, model.end, strict=True)
     ]
     return Geometry(points, links, bool(schematic))
+
+
+def valve_points(network: "Network", shapes: Geometry, valves: pd.DataFrame) -> Floats:
+    """Each valve a little way along its link, so that those at one node do not overlap."""
+    model, points = network.model, []
+    links = pd.Index(model.link_ids).get_indexer(valves["link"])
+    for link, node in zip(links, valves["node"], strict=True):
+        line = shapes.links[link][:: 1 if model.node_ids[model.start[link]] == node else -1]
+        points.append(line[0] + (0.15 if len(line) == 2 else 0.5) * (line[1] - line[0]))
+    return np.array(points).reshape(-1, 2)
 
 
 def _from_distances(network: "Network") -> Floats:

@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from wdsrel.arrays import Floats, Mask
-from wdsrel.report.geometry import Geometry, geometry
+from wdsrel.report.geometry import Geometry, geometry, valve_points
 from wdsrel.report.style import BLUE, GREY, ORANGE, chart
 
 if TYPE_CHECKING:
     from wdsrel.design.result import Design
     from wdsrel.network.network import Network
-    from wdsrel.reliability.assessment import Assessment
+    from wdsrel.reliability.isolating import Isolation
+    from wdsrel.reliability.result import Assessment
 
 
 def plot_risk(assessment: "Assessment", ax: Axes | None) -> Axes:
@@ -41,6 +42,23 @@ def plot_changes(design: "Design", ax: Axes | None) -> Axes:
     ).to_numpy()
     for chosen, colour, label in ((growth > 0, BLUE, "larger"), (growth < 0, ORANGE, "smaller")):
         _draw(ax, shapes, chosen, colors=colour, linewidths=2, label=f"{label} ({chosen.sum():,})")
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_isolation(result: "Isolation", ax: Axes | None) -> Axes:
+    network = result.network
+    ax, shapes = _base_map(network, ax, f"shutting down {result.pipe}")
+    effect = result.links["effect"].reindex(network.model.link_ids)
+    for name, colour in (("direct", ORANGE), ("unintended", BLUE)):
+        _draw(ax, shapes, (effect == name).to_numpy(), colors=colour, linewidths=2.5, label=name)
+    spots = valve_points(network, shapes, result.valves)
+    ax.scatter(spots[:, 0], spots[:, 1], marker="X", s=70, color="black", zorder=4, label="close")
+    shown = np.vstack([spots, *(shapes.links[link] for link in np.flatnonzero(effect.notna()))])
+    margin = 0.5 * np.ptp(shown, axis=0).max() + 0.02 * np.ptp(shapes.nodes, axis=0).max()
+    ax.set_aspect("equal", adjustable="box")
+    ax.set_xlim(shown[:, 0].min() - margin, shown[:, 0].max() + margin)
+    ax.set_ylim(shown[:, 1].min() - margin, shown[:, 1].max() + margin)
     ax.legend(frameon=False)
     return ax
 

@@ -2,13 +2,11 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats
 from wdsrel.design.catalog import DIAMETER
 from wdsrel.errors import InputError
 from wdsrel.io.swmm import read_swmm
@@ -64,13 +62,7 @@ def _from_table(table: Table, notes: list[str]) -> tuple[pd.DataFrame, nx.DiGrap
                 int(row), f"there is no pipe {below[row]!r}; leave downstream empty at an outfall"
             )
 
-    def optional(column: str, **limits: Any) -> Floats:
-        return (
-            table.numbers(column, allow_missing=True, **limits)
-            if column in table
-            else np.full(len(ids), np.nan)
-        )
-
+    optional = table.optional_numbers
     sewers = pd.DataFrame(
         {
             "area_km2": table.numbers("area", at_least=0, at_most=1e12),

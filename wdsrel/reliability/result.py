@@ -1,0 +1,159 @@
+"""The result of assessing a network."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.errors import InputError, some
+from wdsrel.network.network import Network
+from wdsrel.reliability.consequences import Consequences
+from wdsrel.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def format_probability(log_probability: float) -> str:
+    """Readable even where the probability is too small for a float."""
+    if log_probability > math.log(1e-4):
+        return f"{math.exp(log_probability):.6f}"
+    if log_probability < -1e6:
+        return "0"
+    exponent, fraction = divmod(log_probability / math.log(10), 1)
+    return f"{10**fraction:.2f}e{exponent:.0f}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Assessment(Result):
+    """A network's reliability.
+
+    Attributes
+    ----------
+    reliability, log_reliability
+        The chance of a year with no break in any cut set, and its natural log.
+    outages_per_year
+        Expected breaks a year in the pipes of cut sets.
+    customer_outages_per_year
+        Expected outages a year for the average unit of base demand.
+    cost
+        What the pipes would cost to lay.
+    segments, pipes, nodes
+        Tables by segment (numbered from 1), pipe and node.
+    unsupplied
+        The junctions that no source reaches even with nothing shut.
+    by_year
+        The measures year by year, if `years` was given.
+    customer_outages_with_stuck_valves, valves_to_maintain
+        If `valve_failure` was given: the expectation, and what making each valve sure would save.
+    """
+
+    network: Network
+    reliability: float
+    log_reliability: float
+    outages_per_year: float
+    customer_outages_per_year: float
+    cost: float
+    segments: pd.DataFrame
+    pipes: pd.DataFrame
+    nodes: pd.DataFrame
+    unsupplied: tuple[str, ...]
+    by_year: pd.DataFrame | None = None
+    customer_outages_with_stuck_valves: float | None = None
+    valves_to_maintain: pd.DataFrame | None = None
+    _consequences: Consequences
+
+    @property
+    def cut_sets(self) -> pd.DataFrame:
+        """The rows of `segments` that are minimum cut sets."""
+        return self.segments[self.segments["cut_set"]]
+
+    def unintended_isolation(self, segment: int) -> tuple[list[str], list[str]]:
+        """The nodes and the links outside a segment that lose supply when it is shut."""
+        if segment not in self.segments.index:
+            raise InputError(f"no segment {segment!r}; they run from 1 to {len(self.segments)}")
+        model, isolations = self.network.model, self._consequences.isolations
+        beyond = isolations.cut_off(segment - 1) & (isolations.segment != segment - 1)
+        nodes, links = np.split(beyond, [len(model.node_ids)])
+        return (
+            [model.node_ids[node] for node in np.flatnonzero(nodes)],
+            [model.link_ids[link] for link in np.flatnonzero(links)],
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Map the customer outages that each pipe causes; or, with `years`, draw the ageing."""
+        from wdsrel.report.network_plots import plot_ageing, plot_risk
+
+        return plot_risk(self, ax) if self.by_year is None else plot_ageing(self, ax)
+
+    def _figures(self) -> dict[str, Any]:
+        extra: dict[str, Any] = {}
+        if "low_pressure_junctions" in self.segments:
+            extra["low_pressure_segments"] = (self.segments["low_pressure_junctions"] > 0).sum()
+            extra["unsolved_segments"] = list(self.segments.index[~self.segments["converged"]])
+        if self.customer_outages_with_stuck_valves is not None:
+            extra["customer_outages_with_stuck_valves"] = self.customer_outages_with_stuck_valves
+        return {
+            "segments": len(self.segments),
+            "cut_sets": len(self.cut_sets),
+            "reliability": self.reliability,
+            "log_reliability": self.log_reliability,
+            "outages_per_year": self.outages_per_year,
+            "customer_outages_per_year": self.customer_outages_per_year,
+            "cost": self.cost,
+            "unsupplied_junctions": self.unsupplied,
+            **extra,
+        }
+
+    def _headline(self) -> list[str]:
+        lines = [
+            f"{self.network.name}: {len(self.pipes):,} pipes and {len(self.network.layer):,} "
+            f"isolation valves make {len(self.segments):,} segments; shutting "
+            f"{len(self.cut_sets):,} of them cuts customers off.",
+            f"  Reliability (a year with no outage)  {format_probability(self.log_reliability)}",
+            f"  Outages a year, anywhere             {self.outages_per_year:,.6g}",
+            f"  Outages a year, average customer     {self.customer_outages_per_year:,.6g}",
+            f"  Cost of the pipes                    {self.cost:,.2f}",
+        ]
+        worst = self.pipes["customer_outages_per_year"].nlargest(5)
+        if worst.any():
+            lines.append(
+                f"Pipes that cause the most customer outages: {some(worst.index[worst > 0])}."
+            )
+        figures = self._figures()
+        if "low_pressure_segments" in figures:
+            lines.append(
+                f"In EPANET, {figures['low_pressure_segments']:,} shutdowns take junctions "
+                "under the minimum pressure, and count as cut sets."
+            )
+            if unsolved := figures["unsolved_segments"]:
+                lines.append(f"EPANET could not solve the shutdown of segment {some(unsolved)}.")
+        if self.valves_to_maintain is not None:
+            first = (
+                f"{link} at {node}" for link, node, _ in self.valves_to_maintain.head().to_numpy()
+            )
+            lines.append(
+                "With valves that stick, the average customer has "
+                f"{self.customer_outages_with_stuck_valves:.4g} outages a year. "
+                f"Maintain first: {some(first)}."
+            )
+        if self.by_year is not None:
+            last = self.by_year["outages_per_year"].iloc[-1]
+            lines.append(
+                f"By {self.by_year.index[-1]}, ageing takes outages to {last:,.4g} a year."
+            )
+        if self.unsupplied:
+            lines.append(
+                f"{len(self.unsupplied):,} junctions have no supply today and count in no outage: "
+                f"{some(self.unsupplied)}."
+            )
+        return lines
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"segments": self.segments, "pipes": self.pipes, "nodes": self.nodes}
+        converted = {name: self.network.model.units.for_people(t) for name, t in tables.items()}
+        further = {"by_year": self.by_year, "valves_to_maintain": self.valves_to_maintain}
+        converted |= {name: table for name, table in further.items() if table is not None}
+        return converted | {"valves_used": self.network.valves}

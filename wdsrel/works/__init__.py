@@ -1,0 +1,1 @@
+"""New valves, loops and replacements in a network that already exists."""

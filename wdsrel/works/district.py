@@ -1,0 +1,221 @@
+"""One segment with all that hangs on it, small enough to try thousands of ways to split it.
+
+New valves in a segment change no other segment's outages, so each is studied alone. A *piece* is
+a set of its elements, held as the bits of an integer.
+"""
+
+import itertools
+import random
+from collections import defaultdict
+from collections.abc import Iterator
+
+import networkx as nx
+import numpy as np
+
+from wdsrel.arrays import Floats
+from wdsrel.hydraulics.model import Model
+from wdsrel.reliability.isolation import Isolations, passes, source_nodes
+
+# A valve site is 2 x link + side, which is its place in a flattened valve layer.
+Cut = tuple[tuple[int, ...], int, int]  # the sites to valve, and the two pieces that result
+
+_MOST_TRIED = 60
+_MOST_PAIRS, _MOST_TRIPLES, _REGIONS = 400, 150, 12
+
+
+class Surroundings:
+    """What every district of one network needs."""
+
+    def __init__(
+        self, model: Model, valved: np.ndarray, isolations: Isolations, breaks: Floats
+    ) -> None:
+        nodes, links = len(model.node_ids), len(model.link_ids)
+        self.isolations, self.valved, self.pipe_count = isolations, valved.ravel(), model.pipe_count
+        self.node = np.column_stack([model.start, model.end]).ravel()
+        self.link = nodes + np.repeat(np.arange(links), 2)
+        self.enters, self.leaves = (mask.ravel() for mask in passes(model))
+        self.source = np.append(source_nodes(model), np.zeros(links, bool))
+        demand = model.base_demand_m3s.clip(0)
+        self.share = (
+            np.append(demand / (demand.sum() or 1.0), np.zeros(links)) * isolations.supplied
+        )
+        self.breaks = np.concatenate([np.zeros(nodes), breaks, np.zeros(links - len(breaks))])
+
+
+class District:
+    def __init__(self, around: Surroundings, segment: int) -> None:
+        isolations, node, link = around.isolations, around.node, around.link
+        inside = isolations.segment == segment
+        beyond = isolations.cut_off(segment) & ~inside
+        self._size = size = int(inside.sum())
+        # Whatever lies beyond and is joined two ways is wet or dry as a whole, so it is one vertex.
+        vertex = np.full(len(inside), -1)
+        vertex[inside] = np.arange(size)
+        joined = beyond[node] & beyond[link] & around.enters & around.leaves
+        graph = nx.Graph(zip(node[joined].tolist(), link[joined].tolist(), strict=True))
+        graph.add_nodes_from(np.flatnonzero(beyond).tolist())
+        for number, members in enumerate(nx.connected_components(graph), size):
+            vertex[list(members)] = number
+        known = vertex >= 0
+        self._share = np.bincount(vertex[known], around.share[known])
+        self._breaks = np.bincount(vertex[known], around.breaks[known] * inside[known])
+        self._onward = [0] * len(self._share)
+        self._fed = sum({1 << int(v) for v in vertex[known & around.source]})
+        for site in np.flatnonzero(known[node] | known[link]).tolist():
+            flows = (
+                (node[site], link[site], around.enters[site]),
+                (link[site], node[site], around.leaves[site]),
+            )
+            for here, there, possible in flows:
+                if possible and known[there] and known[here]:
+                    self._onward[vertex[here]] |= 1 << int(vertex[there])
+                elif possible and known[there] and isolations.supplied[here]:
+                    self._fed |= 1 << int(vertex[there])
+        open_ends = np.flatnonzero(inside[node] & inside[link] & ~around.valved)
+        self._joints = {
+            int(site): (int(vertex[node[site]]), int(vertex[link[site]])) for site in open_ends
+        }
+        self.sites = [site for site in self._joints if site < 2 * around.pipe_count]
+        self.whole = (1 << size) - 1
+        self._touching: list[list[tuple[int, int]]] = [[] for _ in range(size)]
+        for site, (u, v) in self._joints.items():
+            self._touching[u].append((v, site))
+            self._touching[v].append((u, site))
+        self._outages: dict[int, float] = {}
+        self._cuts: dict[int, list[Cut]] = {}
+
+    def outages(self, piece: int) -> float:
+        """The piece's breaks a year, times the share of demand that shutting it cuts off."""
+        if piece not in self._outages:
+            breaks = self._total(self._breaks, piece)
+            self._outages[piece] = breaks and breaks * self._lost(piece)
+        return self._outages[piece]
+
+    def pieces(self, valves: tuple[int, ...]) -> list[int]:
+        found, left = [], self.whole
+        while left:
+            piece, stack = left & -left, [(left & -left).bit_length() - 1]
+            while stack:
+                for other, site in self._touching[stack.pop()]:
+                    if not piece >> other & 1 and site not in valves:
+                        piece |= 1 << other
+                        stack.append(other)
+            found.append(piece)
+            left ^= piece
+        return found
+
+    def cuts(self, piece: int) -> list[Cut]:
+        """Promising ways to split a piece in two."""
+        if piece not in self._cuts:
+            valvable = set(self.sites)
+            found = {
+                tuple(sorted(sites)): side
+                for sites, side in self._sides(piece)
+                if valvable.issuperset(sites)
+            }
+            cuts = [
+                (sites, side, piece ^ side) for sites, side in found.items() if 0 < side < piece
+            ]
+            if len(cuts) > _MOST_TRIED:
+                lost = self._lost(piece)
+                cuts.sort(key=lambda cut: -self._hope(cut, lost))
+                sizes = itertools.groupby(
+                    sorted(cuts, key=lambda cut: min(len(cut[0]), 4)),
+                    lambda cut: min(len(cut[0]), 4),
+                )
+                cuts = [
+                    cut
+                    for size, group in sizes
+                    for cut in itertools.islice(group, _MOST_TRIED // (size + 1))
+                ]
+            self._cuts[piece] = cuts
+        return self._cuts[piece]
+
+    def _lost(self, piece: int) -> float:
+        wet = frontier = self._fed & ~piece
+        dry, onward = ((1 << len(self._onward)) - 1) ^ wet ^ piece, self._onward
+        while frontier:
+            vertex = frontier.bit_length() - 1
+            reached = onward[vertex] & dry
+            frontier ^= reached | 1 << vertex
+            dry ^= reached
+        return self._total(self._share, dry | piece)
+
+    def _total(self, weights: np.ndarray, piece: int) -> float:
+        packed = np.frombuffer(piece.to_bytes(len(weights) // 8 + 1, "little"), np.uint8)
+        return float(weights @ np.unpackbits(packed, count=len(weights), bitorder="little"))
+
+    def _hope(self, cut: Cut, lost: float) -> float:
+        """A cheap guess at a cut's gain for each valve: as if each side kept the other supplied."""
+        sites, one, other = cut
+        (breaks, demand), (other_breaks, other_demand) = (
+            (self._total(self._breaks, s), self._total(self._share, s)) for s in (one, other)
+        )
+        hanging = max(lost - demand - other_demand, 0)
+        return (
+            breaks * other_demand + other_breaks * demand + min(breaks, other_breaks) * hanging
+        ) / len(sites)
+
+    def _sides(self, piece: int) -> Iterator[tuple[tuple[int, ...], int]]:
+        """Cuts of one, two or three joints, and the borders of some compact regions.
+
+        Each loop gets a random label, and each joint the XOR of the loops through it. A set of
+        joints is then a cut when their labels cancel (Pritchard and Thurimella 2011).
+        """
+        rng = random.Random(piece)
+        order, parent = self._spread(piece, piece.bit_length() - 1)
+        label, below = defaultdict[int, int](int), {vertex: 1 << vertex for vertex in order}
+        by_label: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        tree = {site for _, site in parent.values()}
+        for site in {
+            site for vertex in order for other, site in self._touching[vertex] if piece >> other & 1
+        } - tree:
+            by_label[mark := rng.getrandbits(60)].append((site, 0))
+            for end in self._joints[site]:
+                label[end] ^= mark
+        for vertex in reversed(order[1:]):
+            above, site = parent[vertex]
+            by_label[label[vertex]].append((site, below[vertex]))
+            label[above] ^= label[vertex]
+            below[above] |= below[vertex]
+        yield from (((site,), side) for site, side in by_label.pop(0, []))
+        pairs = [
+            pair
+            for group in by_label.values()
+            for pair in itertools.combinations(rng.sample(group, min(len(group), 30)), 2)
+        ]
+        for (first, one), (second, other) in rng.sample(pairs, min(len(pairs), _MOST_PAIRS)):
+            yield (first, second), one ^ other
+        marks = rng.sample(list(by_label), min(len(by_label), 200))
+        triples = [(a, b, a ^ b) for a, b in itertools.combinations(marks, 2) if a ^ b in by_label]
+        for _ in range(min(_MOST_TRIPLES, 10 * len(triples))):
+            sites, (one, two, three) = zip(
+                *(rng.choice(by_label[mark]) for mark in rng.choice(triples)), strict=True
+            )
+            yield sites, one ^ two ^ three
+        for _ in range(_REGIONS if len(by_label) > 3 else 0):
+            yield from self._regions(piece, rng.choice(order))
+
+    def _spread(self, piece: int, start: int) -> tuple[list[int], dict[int, tuple[int, int]]]:
+        order, parent = [start], {}
+        for vertex in order:
+            for other, site in self._touching[vertex]:
+                if piece >> other & 1 and other != start and other not in parent:
+                    parent[other] = vertex, site
+                    order.append(other)
+        return order, parent
+
+    def _regions(self, piece: int, centre: int) -> Iterator[tuple[tuple[int, ...], int]]:
+        """For a mesh with no small cut: the shortest border in each third of a region's growth."""
+        order, region, border = self._spread(piece, centre)[0], 0, set[int]()
+        best: dict[int, tuple[tuple[int, ...], int]] = {}
+        for count, vertex in enumerate(order[: len(order) * 3 // 5]):
+            region |= 1 << vertex
+            border ^= {site for other, site in self._touching[vertex] if piece >> other & 1}
+            stage = 10 * count // len(order)
+            if stage and (stage // 2 not in best or len(border) < len(best[stage // 2][0])):
+                best[stage // 2] = tuple(border), region
+        for sites, side in best.values():
+            rest = piece ^ side
+            if len(self._spread(rest, rest.bit_length() - 1)[0]) == rest.bit_count():
+                yield sites, side

@@ -1,0 +1,315 @@
+"""`invest`: one budget for the best mix of valves, loops and replacements."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.amounts import resolve_amount
+from wdsrel.design.formulation import Brief, formulate
+from wdsrel.design.sizes import offered_sizes
+from wdsrel.errors import InfeasibleError, InputError, require_choice, require_number
+from wdsrel.hydraulics.simulator import simulate
+from wdsrel.io.output import input_files
+from wdsrel.io.table import TableSource
+from wdsrel.io.text import FilePath
+from wdsrel.network.network import Network
+from wdsrel.reliability.assessment import build_assessment
+from wdsrel.reliability.consequences import Consequences
+from wdsrel.reliability.rates import RateSource
+from wdsrel.reliability.result import Assessment
+from wdsrel.results import Result
+from wdsrel.works.levers import Site, State, Work
+from wdsrel.works.loops import candidate_loops
+from wdsrel.works.valve_plan import site_table
+from wdsrel.works.valve_plan import valve_prices as read_valve_prices
+from wdsrel.works.valve_search import Option, best_valves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LEVERS = ("valves", "loops", "replacements")
+_LOOP_SHARES = (0, 0.2, 0.5, 0.8, 1)
+_VALVE_SHARES = (0, 0.25, 0.5, 0.7, 0.85, 0.95, 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Investment(Result):
+    """Works within a budget. EPANET has checked the network with all of them done.
+
+    Attributes
+    ----------
+    works
+        In order, with each one's cost, and its gain in customer outages after those before it.
+    curves
+        Customer outages against spending, for the mix and for each lever alone.
+    """
+
+    before: Assessment
+    after: Assessment
+    works: pd.DataFrame
+    curves: pd.DataFrame
+    budget: float
+
+    @property
+    def network(self) -> Network:
+        """The network with its new pipes, sizes and valves."""
+        return self.after.network
+
+    def write_inp(self, path: FilePath) -> None:
+        """Write the user's own file with the new pipes and diameters."""
+        self.network.write_inp(path)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The mix beside each lever alone."""
+        from wdsrel.report.works_plots import plot_levers
+
+        return plot_levers(self, ax)
+
+    def _figures(self) -> dict[str, Any]:
+        ends = self.curves.groupby("strategy", sort=False)["customer_outages_per_year"].last()
+        return {
+            "before": self.before._figures(),
+            "after": self.after._figures(),
+            "budget": self.budget,
+            "spent": self.works["cost"].sum(),
+            "works": self.works.reset_index().to_dict("records"),
+            "levers_alone": ends.drop("mix").to_dict(),
+        }
+
+    def _headline(self) -> list[str]:
+        old, new = self.before.customer_outages_per_year, self.after.customer_outages_per_year
+        alone = ", ".join(
+            f"{name} {value:.6g}" for name, value in self._figures()["levers_alone"].items()
+        )
+        first = self.works.head(10)
+        return [
+            f"Spending {self.works['cost'].sum():,.0f} of {self.budget:,.0f} on "
+            f"{len(self.works):,} works takes the average customer's outages "
+            f"from {old:.6g} to {new:.6g} a year.",
+            f"Each lever alone would reach: {alone}.",
+            *(
+                f"  {w.Index:>2}. {w.lever}: {w.work[:70]} (cost {w.cost:,.0f}, gain {w.gain:.3g})"
+                for w in first.itertuples()
+            ),
+        ]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        rates = self.after.pipes[["breaks_per_year"]]
+        return {
+            "works": self.works,
+            "levers": self.curves,
+            "valves": self.network.valves,
+            "break_rates": rates,
+        }
+
+    def _other_files(self) -> dict[str, bytes]:
+        return {"design.inp": self.network.file.to_bytes()}
+
+
+def invest(
+    network: Network,
+    budget: float | str,
+    *,
+    levers: Collection[str] = LEVERS,
+    loops: TableSource | None = None,
+    longest_loop_m: float = 300.0,
+    diameters: Sequence[float] | None = None,
+    catalog: TableSource | None = None,
+    valve_prices: TableSource | None = None,
+    break_rates: RateSource | None = None,
+    hours: float | None = None,
+    min_pressure_m: float = 15.0,
+    min_velocity_mps: float = 0.3,
+    max_velocity_mps: float = 3.0,
+) -> Investment:
+    """Lower customer outages most. A replaced pipe costs its full price.
+
+    Parameters
+    ----------
+    budget
+        An amount, or a percentage of what the network would cost to lay.
+    levers
+        Any of ``"valves"``, ``"loops"`` and ``"replacements"``.
+    loops, longest_loop_m
+        Candidate pipes, as ``from_node, to_node`` and optionally ``length_m, diameter_mm, cost``.
+        By default, straight lines up to this length are proposed.
+    valve_prices
+        A table of ``diameter_mm, cost``.
+
+    The other settings are `optimize`'s.
+    """
+    settings = dict(locals())
+    for lever in levers or [None]:  # type: ignore[list-item]
+        require_choice("a lever", lever, LEVERS)
+    names = (
+        "diameters",
+        "catalog",
+        "break_rates",
+        "hours",
+        "min_pressure_m",
+        "min_velocity_mps",
+        "max_velocity_mps",
+    )
+    found = formulate(
+        network,
+        Brief(objective="customers", budget=np.inf, **{name: settings[name] for name in names}),
+    )
+    if found.no_baseline:
+        raise InputError(f"{found.no_baseline}; `invest` is for a network that exists")
+    before, problem, notes = found.before, found.problem, list[str]()
+    money = require_number("budget", resolve_amount("budget", budget, before.cost))
+    sizes = offered_sizes(network.model, diameters, found.catalog, simulate(network.model, 0))
+    site = Site(
+        problem.rows,
+        problem.duration_s,
+        found.rates,
+        found.catalog,
+        read_valve_prices(valve_prices, found.catalog, notes),
+        sizes,
+    )
+    today = State(network, before.pipes["breaks_per_year"].to_numpy())
+    looped = [today]
+    if "loops" in levers:
+        longest = require_number("longest_loop_m", longest_loop_m, above=0)
+        looped = site.add_loops(today, candidate_loops(network, loops, longest, notes), money)
+        notes.append("A new pipe has a valve at each end, and the network's median roughness.")
+    if "replacements" in levers:
+        notes.append(found.rates.renewal_note)
+
+    valves = {
+        state: _valve_options(site, state, money) if "valves" in levers else [Option()]
+        for share in _LOOP_SHARES
+        for state in [max((s for s in looped if s.cost <= share * money), key=lambda s: s.cost)]
+    }
+    alone = {
+        "valves": lambda: today.with_valves(valves[today][-1].sites, _prices(site, today)),
+        "loops": lambda: looped[-1],
+        "replacements": lambda: site.replace_pipes(today, money),
+    }
+    strategies = {lever: alone[lever]() for lever in LEVERS if lever in levers}
+    mixes = [
+        _mix(site, state, options, money, "replacements" in levers)
+        for state, options in valves.items()
+    ]
+    best = min([*mixes, *strategies.values()], key=lambda state: (state.outages, state.cost))
+    if not site.holds(best.network.model):
+        raise InfeasibleError("the works failed when the new file was simulated afresh")
+    lists = {name: _ordered(today, state) for name, state in {"mix": best, **strategies}.items()}
+    origin = pd.DataFrame({"spent": [0.0], "customer_outages_per_year": [today.outages]})
+    curves = pd.concat(
+        {
+            name: pd.concat([origin, works[origin.columns]]) if len(works) else origin
+            for name, works in lists.items()
+        },
+        names=["strategy"],
+    )
+    rates = replace(
+        found.rates,
+        today_m=best.network.model.diameter_m[: len(best.breaks)],
+        length_km=0 * best.breaks,
+        own_per_year=best.breaks,
+    )
+    return Investment(
+        before=before,
+        after=build_assessment(
+            best.network,
+            best.consequences,
+            rates,
+            "exponential",
+            found.catalog,
+            dict(before.settings),
+        ),
+        works=lists["mix"],
+        curves=curves.droplevel(1),
+        budget=money,
+        assumptions=before.assumptions + tuple(notes),
+        settings=settings | {"network": network.file.name, "valves": network.layer.origin},
+        _inputs=before._inputs + input_files(loops, valve_prices),
+    )
+
+
+def _prices(site: Site, state: State) -> np.ndarray:
+    return site.valve_prices.price(state.network.model.diameter_m[: len(state.breaks)]).clip(1e-9)
+
+
+def _valve_options(site: Site, state: State, money: float) -> list[Option]:
+    network = state.network
+    return best_valves(
+        network.model, network.layer.ends, state.breaks, _prices(site, state), money - state.cost
+    )
+
+
+def _mix(site: Site, state: State, options: list[Option], money: float, replaces: bool) -> State:
+    """After some loops: the best split of the rest between valves and replacements."""
+    left = money - state.cost
+    shares = _VALVE_SHARES if replaces else (1,)
+    chosen = {
+        [o for o in options if o.cost <= share * left * (1 + 1e-12)][-1].sites for share in shares
+    }
+    states = [state.with_valves(sites, _prices(site, state)) for sites in sorted(chosen)]
+    if not replaces:
+        return states[0]
+
+    def hoped(valved: State) -> float:
+        works, exposure = site.replacements(valved, money - valved.cost), valved.exposure
+        return valved.outages - sum(
+            (valved.breaks[w.pipe] - w.breaks) * exposure[w.pipe] for w in works
+        )
+
+    valved = min(states, key=hoped)
+    return site.replace_pipes(valved, money - valved.cost)
+
+
+def _ordered(today: State, final: State) -> pd.DataFrame:
+    """Works by gain for their cost. Each is tried in the order chosen, then in the order found."""
+    model, count = final.network.model, len(today.breaks)
+
+    def gains(works: Sequence[Work]) -> np.ndarray:
+        breaks = np.append(today.breaks, final.breaks[count:])
+        valved, closed = final.network.layer.ends.copy(), model.always_closed.copy()
+        valved.ravel()[[site for work in works for site in work.sites]] = False
+        closed[count : len(breaks)] = True
+        values = []
+        for work in (None, *works):
+            if work and work.lever == "replacement":
+                breaks[work.pipe] = work.breaks
+            else:
+                if work:
+                    valved.ravel()[list(work.sites)], closed[work.pipe] = (
+                        True,
+                        closed[work.pipe] and work.lever != "loop",
+                    )
+                now = Consequences.of(replace(model, always_closed=closed), valved)
+            values.append(breaks @ now.demand_share[now.pipe_segment])
+        return -np.diff(values)
+
+    cost = np.array([work.cost for work in final.works])
+    works = [
+        final.works[k] for k in np.argsort(-gains(final.works) / cost.clip(1e-9), kind="stable")
+    ]
+    table = pd.DataFrame(
+        [(work.lever, _describe(final.network, work), work.cost) for work in works],
+        pd.RangeIndex(1, len(works) + 1, name="order"),
+        ["lever", "work", "cost"],
+    ).assign(gain=gains(works))
+    return table.assign(
+        spent=table["cost"].cumsum(),
+        customer_outages_per_year=today.outages - table["gain"].cumsum(),
+    )
+
+
+def _describe(network: Network, work: Work) -> str:
+    model, units = network.model, network.model.units
+    if work.lever == "valves":
+        return ", ".join(
+            f"{link} at {node}" for link, node in site_table(network, work.sites).to_numpy()
+        )
+    length = f"{model.length_m[work.pipe] / units.length_m:,.0f} {units.length}"
+    size = f"{length} of {model.diameter_m[work.pipe] / units.diameter_m:g} {units.diameter}"
+    ends = (
+        f" from {model.node_ids[model.start[work.pipe]]} to {model.node_ids[model.end[work.pipe]]}"
+    )
+    return f"{model.link_ids[work.pipe]}{ends * (work.lever == 'loop')}, {size}"
