@@ -3,6 +3,7 @@
 python run.py optimize Net3     any wdsrel command
 python run.py test              the tests; further arguments go to pytest
 python run.py lint              ruff and mypy
+python run.py install-check     the wheel and the git URL, with the oldest and newest dependencies
 """
 
 import hashlib
@@ -36,6 +37,7 @@ def main(arguments: list[str]) -> int:
         sys.exit("wdsrel needs Python 3.11 or later.")
     checks = {
         "test": [["pytest", "-n", "auto", *arguments[1:]]],
+        "install-check": [["tools.install_check"]],
         "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]],
     }.get(arguments[0] if arguments else "")
     install("[dev]" if checks else "")

@@ -5,19 +5,25 @@ import importlib.metadata
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from wdsrel.errors import InputError
 from wdsrel.hydraulics.toolkit import engine_version
-from wdsrel.io.output import csv_bytes, write_files
+from wdsrel.io.output import csv_bytes, inert_json, write_files
 from wdsrel.io.table import TableFile
 from wdsrel.io.text import FilePath
 from wdsrel.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from wdsrel.report.map_view import MapView
 
 FORMAT_VERSION = 1
 
@@ -67,6 +73,11 @@ class Result(ABC):
     settings: Mapping[str, Any]
     versions: Mapping[str, str] = field(default_factory=lambda: dict(_versions()))
     _inputs: tuple[Path, ...] = ()
+    _title: ClassVar[str]
+
+    @abstractmethod
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the result on Matplotlib axes, or on new ones."""
 
     @abstractmethod
     def _headline(self) -> list[str]:
@@ -83,6 +94,12 @@ class Result(ABC):
     def _other_files(self) -> dict[str, bytes]:
         return {}
 
+    def _charts(self) -> list[Callable[["Axes"], object]]:
+        return [self.plot]
+
+    def _map(self) -> "MapView | None":
+        return None
+
     @property
     def _interrupted(self) -> bool:
         return getattr(self, "stopped", "") == "interrupted"
@@ -97,9 +114,29 @@ class Result(ABC):
         provenance = {name: getattr(self, name) for name in ("assumptions", "settings", "versions")}
         return plain({**self._figures(), **provenance, "format_version": FORMAT_VERSION})
 
-    def write(self, folder: FilePath) -> list[Path]:
-        """Save the tables as CSV with summary.json, as `--out` does. Returns the paths."""
-        files = {f"{name}.csv": csv_bytes(table) for name, table in self._tables().items()}
+    def to_html(self) -> str:
+        """The report, as one page that works offline."""
+        from wdsrel.report.page import report_html
+
+        return report_html(self)
+
+    def to_geojson(self, crs: str | int | None = None) -> dict[str, dict[str, Any]]:
+        """The map layers by name. `crs`, such as ``"EPSG:32617"``, names the file's own system."""
+        from wdsrel.report.geojson import geojson_layers
+
+        layers = geojson_layers(view, crs) if (view := self._map()) else {}
+        if not layers:
+            raise InputError("this result has no network with coordinates, so no map layers")
+        return layers
+
+    def write(self, folder: FilePath, *, crs: str | int | None = None) -> list[Path]:
+        """Save the report, tables, map layers and summary.json, as `--out` does."""
+        from wdsrel.report.geojson import geojson_layers
+
+        layers = geojson_layers(view, crs) if (view := self._map()) else {}
+        files = {"report.html": self.to_html().encode(errors="replace")}
+        files |= {f"{name}.csv": csv_bytes(table) for name, table in self._tables().items()}
+        files |= {f"{name}.geojson": inert_json(layer).encode() for name, layer in layers.items()}
         files["summary.json"] = json.dumps(self.to_dict(), indent=2).encode() + b"\n"
         targets = {Path(folder, name): data for name, data in (self._other_files() | files).items()}
         write_files(targets, self._inputs)

@@ -22,6 +22,7 @@ from wdsrel.economics.verdicts import (
 )
 from wdsrel.errors import require_whole, some
 from wdsrel.io.output import input_files
+from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ class Forecast(Result):
     coefficients: pd.DataFrame
     model: BreakModel
     _backtest: Backtest | None
+    _title = "Break forecast"
 
     @property
     def backtest(self) -> pd.DataFrame | None:
@@ -87,6 +89,10 @@ class Forecast(Result):
             *(self._backtest.lines() if self._backtest else []),
             *self.records._headline(),
         ]
+
+    def _map(self) -> MapView | None:
+        network, expected = self.records.network, self.pipes["expected_breaks"]
+        return MapView(network, self.pipes, {"Expected breaks": expected}) if network else None
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {

@@ -54,6 +54,7 @@ class Records(Result):
     attributes: tuple[str, ...]
     network: Network | None
     _rows: dict[str, int]
+    _title = "Break records"
 
     @property
     def now(self) -> int:

@@ -40,6 +40,7 @@ class Sections(Result):
     members: pd.DataFrame
     minimum_length_m: float
     variances: pd.DataFrame
+    _title = "Sections that break alike"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Cumulative breaks along the mains, with each section's slope."""

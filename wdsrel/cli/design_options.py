@@ -96,6 +96,7 @@ def add_design(parser: argparse.ArgumentParser) -> None:
 @contextlib.contextmanager
 def settings(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """The library's keyword arguments. The checkpoint in --out lasts only while it is of use."""
+    from wdsrel.io.checkpoint import Replaceable
 
     def show(now: "Progress") -> None:
         best = "" if now.best is None else f", best {now.best:,.6g}, bound {now.bound:,.6g}"
@@ -103,20 +104,19 @@ def settings(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
     own = Path(args.out, "checkpoint.json") if args.out and not args.checkpoint else None
     existed = own is not None and own.parent.exists()
-    if own and not args.resume:
-        own.unlink(missing_ok=True)
+    checkpoint = Replaceable(own) if own else args.checkpoint
     values = options.given(args, *(name for name in _VALUES if name in args), tables=_TABLES)
     values = {name: value for name, value in values.items() if value is not False}
     try:
         yield (
             options.assessment(args)
             | values
-            | {"progress": show, "checkpoint": args.checkpoint or own, "resume": args.resume}
+            | {"progress": show, "checkpoint": checkpoint, "resume": args.resume}
         )
     except InfeasibleError:
         if own and own.exists():
-            own.unlink()
-            if not existed:
+            own.unlink(missing_ok=True)
+            if not existed and not any(own.parent.iterdir()):
                 own.parent.rmdir()
         raise
     args.spent_checkpoint = own

@@ -97,9 +97,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(args: argparse.Namespace) -> None:
     if args.out is not None:
         _require_usable_folder(Path(args.out))
+    if args.crs is not None:
+        from wdsrel.report.geojson import crs_name
+
+        crs_name(args.crs)
     with working("working") as args.show:
         result = args.run(args)
-        written = result.write(args.out) if args.out is not None else []
+        written = result.write(args.out, crs=args.crs) if args.out is not None else []
     if args.spent_checkpoint and not result._interrupted:
         args.spent_checkpoint.unlink(missing_ok=True)
     if args.json:

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 def add_common(parser: argparse.ArgumentParser) -> None:
     output = parser.add_argument_group("output")
-    output.add_argument("--out", metavar="DIR", help="write the tables to this folder")
+    output.add_argument("--out", metavar="DIR", help="write report.html and the tables here")
+    output.add_argument("--crs", metavar="EPSG:32617", help="the network's, for GeoJSON layers")
     output.add_argument("--json", action="store_true", help="print one JSON object")
     files = parser.add_argument_group("when a file leaves it open")
     files.add_argument("--encoding", help="code page of files that are not Unicode, e.g. cp1250")

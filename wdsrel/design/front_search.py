@@ -26,7 +26,7 @@ _PATIENCE, _WORTHWHILE = 15, 5e-4
 
 def undominated(points: list[Point]) -> list[Point]:
     """From cheapest to dearest. If there are too many, those that add least area are dropped."""
-    points = sorted(points, key=lambda point: point[1:])
+    points = sorted(points, key=lambda point: (float(f"{point[1]:.12g}"), point[2]))
     scores = np.array([point[2] for point in points])
     kept = np.flatnonzero(scores < np.minimum.accumulate(np.append(np.inf, scores[:-1])) - 1e-12)
     while len(kept) > _MOST_KEPT:

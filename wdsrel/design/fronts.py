@@ -19,6 +19,7 @@ from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
+from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ class Front(Result):
     _formulation: Formulation
     _choices: Ints
     _written: tuple[int, ...] = ()
+    _title = "Cost against reliability"
 
     @property
     def diameters_mm(self) -> pd.DataFrame:
@@ -84,6 +86,15 @@ class Front(Result):
             self.points.loc[self._spread(10)].to_string(formatters={"cost": "{:,.0f}".format}),
             *(f"One task was lost: {cause}." for cause in self.worker_failures),
         ]
+
+    def _map(self) -> MapView:
+        network = self._formulation.network
+        units = network.model.units
+        sizes = self.diameters_mm.loc[self._spread(10)].T / (units.diameter_m * 1e3)
+        colourings = {f"Diameter ({units.diameter}) at point {p}": sizes[p] for p in sizes}
+        return MapView(
+            network, sizes.add_prefix(f"diameter_{units.diameter}_at_point_"), colourings
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         units = self._formulation.problem.model.units

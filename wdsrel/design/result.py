@@ -1,6 +1,7 @@
 """The result of an optimisation."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from wdsrel.arrays import Ints
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.reliability.result import Assessment, format_probability
+from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
 
 if TYPE_CHECKING:
@@ -67,6 +69,7 @@ class Design(Result):
     engine_warnings: tuple[str, ...]
     worker_failures: tuple[str, ...]
     _choice: Ints
+    _title = "Optimised pipe sizes"
 
     @property
     def network(self) -> Network:
@@ -164,6 +167,20 @@ class Design(Result):
             "--check-shutdowns prevents this.",
             *lines,
         ]
+
+    def _charts(self) -> list[Callable[["Axes"], object]]:
+        from wdsrel.report.design_plots import plot_lengths, plot_progress
+
+        return [lambda ax: plot_lengths(self, ax), lambda ax: plot_progress(self, ax)]
+
+    def _map(self) -> MapView:
+        grows = self.changes["new_diameter_mm"] > self.changes["old_diameter_mm"]
+        view = self.after._map().led_by(
+            "Diameter change", grows.map({True: "larger", False: "smaller"})
+        )
+        return replace(
+            view, pipes=view.pipes.assign(old_diameter_mm=self.before.pipes["diameter_mm"])
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         own = {

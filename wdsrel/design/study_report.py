@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StudyReport(Result):
     cases: pd.DataFrame
+    _title = "Design study"
 
     @classmethod
     def of(

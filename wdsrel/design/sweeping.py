@@ -19,6 +19,7 @@ from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
+from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Sweep(Result):
 
     points: pd.DataFrame
     designs: dict[int, Design]
+    _title = "What more money buys"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The objective against the budget, with its bound."""
@@ -57,6 +59,14 @@ class Sweep(Result):
             shown.to_string(formatters=formats, float_format="{:.6g}".format, na_rep="-"),
             *(f"Point {point}: {cause}" for point, cause in failed.items()),
         ]
+
+    def _map(self) -> MapView:
+        views = {point: design._map() for point, design in self.designs.items()}
+        changes = {
+            f"Diameter change at point {point}": view.colourings["Diameter change"]
+            for point, view in reversed(views.items())
+        }
+        return replace(views[max(views)], colourings=changes)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"sweep": self.points}

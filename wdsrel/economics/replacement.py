@@ -50,6 +50,7 @@ class Replacement(Result):
     verdicts: pd.DataFrame
     models: pd.DataFrame
     _fits: dict[str, tuple[GeneralModel, Rocof]]
+    _title = "When to replace each pipe"
 
     def plot(self, ax: "Axes | None" = None, *, pipe: str | None = None) -> "Axes":
         """One pipe's breaks and fitted curves; by default, the pipe with the most breaks."""

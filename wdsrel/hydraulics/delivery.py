@@ -7,10 +7,9 @@ import numpy as np
 
 from wdsrel.arrays import Floats, Ints
 from wdsrel.hydraulics.model import Model
-from wdsrel.hydraulics.scenario import Scenario
+from wdsrel.hydraulics.scenario import MOST_STEPS, Scenario
 from wdsrel.hydraulics.toolkit import LinkKind, LinkValue, NodeValue, Project, solved
 
-_MOST_STEPS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ class Deliveries:
         units, count = self.model.units, self.model.junction_count
         demand, shortfall, lowest = np.zeros(count), np.zeros(count), np.full(count, np.inf)
         project.start()
-        for _ in range(_MOST_STEPS):
+        for _ in range(MOST_STEPS):
             code = project.solve()[1]
             wanted, short, head = (
                 project.node_values(value)[:count]

@@ -17,6 +17,7 @@ from wdsrel.hydraulics.toolkit import (
     solved,
 )
 
+MOST_STEPS = 20_000
 _TIMER, _RULE_TIME, _RULE_CLOSED, _PUMP_OFF = 2, 9, 2, 2
 _METRES, _NO_SETTING, _NEVER_S = 2.0, -1e10, 2e9
 _CONSTANT = b"wdsrel-constant"
@@ -85,10 +86,10 @@ def peak_moment(model: Model, duration_s: int) -> Moment:
     best, most = Moment(), -np.inf
     with Scenario(duration_s).open(model) as project:
         project.start()
-        while True:
+        for _ in range(MOST_STEPS):
             time_s, code = project.solve()
             if not solved(code):
-                return best
+                break
             demand = (
                 project.node_values(NodeValue.FULL_DEMAND)[: model.junction_count].clip(0).sum()
             )
@@ -102,7 +103,8 @@ def peak_moment(model: Model, duration_s: int) -> Moment:
                     demand,
                 )
             if not project.advance():
-                return best
+                break
+    return best
 
 
 def _link_states(project: Project, model: Model) -> tuple[tuple[int, bool, float | None], ...]:

@@ -15,6 +15,10 @@ FORMAT, FORMAT_VERSION = "wdsrel checkpoint", 1
 _EVERY_S = 2.0
 
 
+class Replaceable(str):
+    """The path of a checkpoint that wdsrel named itself, which a new run may write over."""
+
+
 class Checkpoint:
     """Named sections of plain data. With no path, nothing is kept."""
 
@@ -34,7 +38,7 @@ class Checkpoint:
                 )
         elif resume:
             self.sections = self._read(self.path)
-        else:
+        elif not isinstance(path, Replaceable):
             raise InputError(f"{path} holds an earlier run; add --resume, or delete it")
 
     @property

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Mask
 from wdsrel.errors import InputError, some
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.output import input_files
@@ -14,7 +13,8 @@ from wdsrel.io.table import Column, TableSource, is_missing
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network, require_network
 from wdsrel.network.valves import VALVE_COLUMNS, listed_ends
-from wdsrel.reliability.isolation import Isolations, find_isolations, passes, source_nodes
+from wdsrel.reliability.isolation import find_isolations, source_nodes, valves_to_close
+from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class Isolation(Result):
     nodes: pd.DataFrame
     sources: tuple[str, ...]
     demand_lost_m3s: float
+    _title = "Shutdown plan"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the shutdown and its valves."""
@@ -95,6 +96,9 @@ class Isolation(Result):
             )
         return lines
 
+    def _map(self) -> MapView:
+        return MapView(self.network, self.links, {}, self.nodes, self.pipe)
+
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {
             "valves_to_close": self.valves,
@@ -102,17 +106,6 @@ class Isolation(Result):
             "nodes_cut_off": self.nodes,
         }
         return {name: self.network.model.units.for_people(table) for name, table in tables.items()}
-
-
-def valves_to_close(
-    model: Model, valved: Mask, isolations: Isolations, segment: int, cut_off: Mask
-) -> Mask:
-    """The valved link ends through which water could still enter the shut segment."""
-    nodes, ends = len(model.node_ids), np.column_stack([model.start, model.end])
-    inside, wet = isolations.segment == segment, isolations.supplied & ~cut_off
-    enters, leaves = passes(model)
-    into_link = inside[nodes:, None] & wet[ends] & enters
-    return valved & (into_link | (inside[ends] & wet[nodes:, None] & leaves))
 
 
 def isolate(
@@ -159,11 +152,12 @@ def isolate(
     if customers is not None:
         nodes = nodes.assign(**_customers(model, customers))
     links = network.links[["kind", "length_m", "diameter_mm"]].assign(effect=effect[count:])
-    needed = valves_to_close(model, valved, isolations, segment, cut_off)
+    shut, valve = valves_to_close(model, valved, isolations).T
+    working = replace(network.layer, ends=valved).table(model)
     return Isolation(
-        network=network,
+        network=replace(network, layer=replace(network.layer, ends=valved)),
         pipe=pipe,
-        valves=replace(network.layer, ends=needed).table(model),
+        valves=working.iloc[np.sort(valve[shut == segment])].reset_index(drop=True),
         links=links[shown[count:]],
         nodes=nodes[cut_off[:count]],
         sources=tuple(nodes.index[inside[:count] & source_nodes(model)]),

@@ -112,6 +112,25 @@ def find_isolations(model: Model, valved: Mask) -> Isolations:
     return Isolations(segment, rank[part], np.array(runs, dtype=int).reshape(-1, 3), part, search)
 
 
+def valves_to_close(model: Model, valved: Mask, isolations: Isolations) -> Ints:
+    """Rows of a segment and a valve through which water could still enter it once it is shut.
+
+    Valves are numbered in the order of the layer's table.
+    """
+    links, sides = np.nonzero(valved)
+    node, link = np.where(sides, model.end[links], model.start[links]), len(model.node_ids) + links
+    size = isolations.rank.max() + 2
+    borders = (isolations.runs[:, :1] * size + isolations.runs[:, 1:]).ravel()
+    found = []
+    for inside, behind, passing in zip((link, node), (node, link), passes(model), strict=True):
+        segment, rank = isolations.segment[inside], isolations.rank[behind]
+        in_a_run = np.searchsorted(borders, segment * size + rank, "right") % 2 == 1
+        needed = np.flatnonzero(passing[links, sides] & (rank >= 0) & ~in_a_run)
+        found.append(np.column_stack([segment[needed], needed]))
+    pairs = np.vstack(found)
+    return pairs[np.argsort(pairs[:, 1], kind="stable")]
+
+
 def _supply_graph(model: Model, part: Ints, root: int, enters: Mask, leaves: Mask) -> nx.DiGraph:
     nodes = len(model.node_ids)
     at_node = part[np.column_stack([model.start, model.end])]

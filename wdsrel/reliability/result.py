@@ -1,6 +1,7 @@
 """The result of assessing a network."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 from wdsrel.errors import InputError, some
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
+from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
 
 if TYPE_CHECKING:
@@ -64,6 +66,7 @@ class Assessment(Result):
     customer_outages_with_stuck_valves: float | None = None
     valves_to_maintain: pd.DataFrame | None = None
     _consequences: Consequences
+    _title = "Network reliability"
 
     @property
     def cut_sets(self) -> pd.DataFrame:
@@ -150,6 +153,19 @@ class Assessment(Result):
                 f"{some(self.unsupplied)}."
             )
         return lines
+
+    def _charts(self) -> list[Callable[["Axes"], object]]:
+        from wdsrel.report.network_plots import plot_worst_segments
+
+        return [lambda ax: plot_worst_segments(self, ax), *[self.plot] * (self.by_year is not None)]
+
+    def _map(self) -> MapView:
+        units = self.network.model.units
+        colourings = {
+            "Risk (customer outages a year)": self.pipes["customer_outages_per_year"],
+            f"Diameter ({units.diameter})": self.pipes["diameter_mm"] / (units.diameter_m * 1e3),
+        }
+        return MapView(self.network, self.pipes, colourings, self.nodes)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"segments": self.segments, "pipes": self.pipes, "nodes": self.nodes}

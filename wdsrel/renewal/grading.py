@@ -51,6 +51,7 @@ class Grades(Result):
     sigma: float
     accuracy: dict[str, float] | None
     _scheme: Scheme
+    _title = "Condition grades"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """How many pipes have each grade."""

@@ -52,6 +52,7 @@ class RenewalPlan(Result):
     spending: pd.DataFrame
     policies: pd.DataFrame
     policy_costs: dict[str, float]
+    _title = "Renewal plan"
 
     @property
     def gap(self) -> float:

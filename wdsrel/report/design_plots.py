@@ -11,7 +11,42 @@ from wdsrel.report.style import BLUE, GREY, chart, plain_legend
 
 if TYPE_CHECKING:
     from wdsrel.design.fronts import Front
+    from wdsrel.design.result import Design
     from wdsrel.design.sweeping import Sweep
+
+
+def plot_lengths(design: "Design", ax: Axes | None) -> Axes:
+    units = design.network.model.units
+    ax = chart(ax, "Pipe laid, by size", f"diameter ({units.diameter})", f"length ({units.length})")
+    totals = {
+        name: (pipes["length_m"] / units.length_m)
+        .groupby((pipes["diameter_mm"] / (units.diameter_m * 1e3)).round())
+        .sum()
+        for name, pipes in (("today", design.before.pipes), ("design", design.after.pipes))
+    }
+    table = pd.DataFrame(totals).sort_index().fillna(0)
+    places, every = np.arange(len(table)), len(table) // 16 + 1
+    for shift, name, colour in ((-0.2, "today", GREY), (0.2, "design", BLUE)):
+        ax.bar(places + shift, table[name], 0.4, color=colour, label=name)
+    ax.set_xticks(places[::every], [f"{size:g}" for size in table.index[::every]])
+    plain_legend(ax)
+    return ax
+
+
+def plot_progress(design: "Design", ax: Axes | None) -> Axes:
+    measure = {"cost": "cost", "customers": "customer outages a year"}
+    ax = chart(ax, "The search", "simulations", measure.get(design.objective, "outages a year"))
+    steps = design.history
+    ax.step(
+        [*steps["evaluations"], design.evaluations],
+        [*steps["value"], design.value],
+        where="post",
+        color=BLUE,
+        label="best design so far",
+    )
+    ax.axhline(design.bound, linestyle="--", color=GREY, label="proven bound")
+    plain_legend(ax)
+    return ax
 
 
 def plot_sweep(sweep: "Sweep", ax: Axes | None) -> Axes:

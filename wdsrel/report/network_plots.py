@@ -25,6 +25,15 @@ def plot_risk(assessment: "Assessment", ax: Axes | None) -> Axes:
     return ax
 
 
+def plot_worst_segments(assessment: "Assessment", ax: Axes | None) -> Axes:
+    ax = chart(
+        ax, "The segments that cause most outages", "outages a year, average customer", "segment"
+    )
+    worst = assessment.segments["customer_outages_per_year"].nlargest(15)[::-1]
+    ax.barh(worst.index.astype(str), worst, color=BLUE)
+    return ax
+
+
 def plot_ageing(assessment: "Assessment", ax: Axes | None) -> Axes:
     assert assessment.by_year is not None
     ax = chart(

@@ -1,6 +1,7 @@
 """`assess_sewers`: the chance that rain overloads each pipe, and the system (Kwon and Lee 2010)."""
 
-from collections.abc import Collection, Sequence
+import functools
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +52,7 @@ class SewerAssessment(Result):
     correlations: pd.DataFrame
     by_diameter: pd.DataFrame
     by_return_period: pd.DataFrame
+    _title = "Storm sewer reliability"
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "diameter") -> "Axes":
         """Failure probability against effective `"diameter"`, or against `"return_period"`."""
@@ -98,6 +100,14 @@ class SewerAssessment(Result):
             columns={"status": "fault"}
         )
         return lines + [f"Not assessed, for {fault}." for fault in describe_faults(faulty)]
+
+    def _charts(self) -> list[Callable[["Axes"], object]]:
+        from wdsrel.report.sewer_plots import plot_failure_curves
+
+        return [
+            functools.partial(plot_failure_curves, self, kind)
+            for kind in ("return_period", "diameter")
+        ]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         names = ("pipes", "by_diameter", "by_return_period", "correlations")

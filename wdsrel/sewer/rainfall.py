@@ -1,7 +1,7 @@
 """Gumbel distributions of annual maximum rainfall, and intensity-duration-frequency curves."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +43,7 @@ class Rainfall(Result):
     fits: pd.DataFrame
     return_levels: pd.DataFrame
     maxima: pd.DataFrame
+    _title = "Design rainfall"
 
     def at(self, minutes: Floats) -> tuple[Floats, Floats]:
         """Mean and COV at any durations: straight on log axes, and level beyond the data."""
@@ -81,6 +82,14 @@ class Rainfall(Result):
             line = f"  {minutes:>8g}{fit['mean_mm_h']:>9.2f}{fit['cov']:>7.3f}{cells}{test}"
             lines.append(line.replace("nan", "  -"))
         return lines
+
+    def _charts(self) -> list[Callable[["Axes"], object]]:
+        from wdsrel.report.sewer_plots import plot_idf, plot_probability
+
+        return [
+            lambda ax: plot_probability(self, ax),
+            *[lambda ax: plot_idf(self, ax)] * (len(self.fits) > 1),
+        ]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"fits": self.fits, "return_levels": self.return_levels}

@@ -20,6 +20,7 @@ from wdsrel.reliability.assessment import build_assessment
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
+from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
 from wdsrel.works.levers import Site, State, Work
 from wdsrel.works.loops import candidate_loops
@@ -52,6 +53,8 @@ class Investment(Result):
     works: pd.DataFrame
     curves: pd.DataFrame
     budget: float
+    _work_by_pipe: pd.Series
+    _title = "Where to invest"
 
     @property
     def network(self) -> Network:
@@ -95,6 +98,9 @@ class Investment(Result):
                 for w in first.itertuples()
             ),
         ]
+
+    def _map(self) -> MapView:
+        return self.after._map().led_by("Works", self._work_by_pipe)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         rates = self.after.pipes[["breaks_per_year"]]
@@ -225,10 +231,21 @@ def invest(
         works=lists["mix"],
         curves=curves.droplevel(1),
         budget=money,
+        _work_by_pipe=_by_pipe(best),
         assumptions=before.assumptions + tuple(notes),
         settings=settings | {"network": network.file.name, "valves": network.layer.origin},
         _inputs=before._inputs + input_files(loops, valve_prices),
     )
+
+
+def _by_pipe(state: State) -> pd.Series:
+    names = state.network.model.link_ids
+    levers = {
+        names[pipe]: work.lever
+        for work in state.works
+        for pipe in [site // 2 for site in work.sites] or [work.pipe]
+    }
+    return pd.Series(levers, dtype=object)
 
 
 def _prices(site: Site, state: State) -> np.ndarray:

@@ -16,6 +16,7 @@ from wdsrel.network.network import Network
 from wdsrel.reliability.assessment import assess
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
+from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
 from wdsrel.works.valve_search import best_valves
 
@@ -43,6 +44,7 @@ class ValvePlan(Result):
     after: Assessment
     added: pd.DataFrame
     curve: pd.DataFrame
+    _title = "Where to add valves"
 
     @property
     def network(self) -> Network:
@@ -75,6 +77,11 @@ class ValvePlan(Result):
             f"from {old:.6g} to {new:.6g} a year, {1 - new / old:.1%} fewer.",
             f"They go on: {some(places, 12)}.",
         ]
+
+    def _map(self) -> MapView:
+        return self.after._map().led_by(
+            "New valves", pd.Series("gets a valve", self.added["link"].unique())
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"new_valves": self.added, "gain": self.curve, "valves": self.network.valves}
