@@ -50,10 +50,10 @@ def guard() -> None:
     header("Network", "Today", "Unguarded, 3 seeds", "Shutdowns worse", "Guarded", "Its time")
     for name in ("Net3", "ky4", "KL"):
         network, options = valved(name), {"hours": 0, "diameters": [6, 8, 10, 12, 14, 16]}
-        free = [wdsrel.optimize(network, seed=seed, time_limit=4, **options) for seed in range(3)]
+        free = [wdsrel.optimize(network, seed=seed, time_limit=5, **options) for seed in range(3)]
         seconds, safe = timed(
             lambda n=network, o=options: wdsrel.optimize(
-                n, check_shutdowns=True, time_limit=10, **o
+                n, check_shutdowns=True, time_limit=30, **o
             )
         )
         worse = ", ".join(str(design.shutdowns["worse"].sum()) for design in free)

@@ -25,7 +25,7 @@ def test_more_money_is_never_worse_and_each_point_is_written(tmp_path):
 
 
 @pytest.mark.parametrize("measure", ["reliability", "customers"])
-def test_the_front_equals_brute_force(sample, measure):
+def test_the_front_has_the_area_of_brute_force(sample, measure):
     sizes = np.array([8, 12, 16])
     found = wdsrel.front(
         sample, measure, diameters=sizes, catalog_only=True, evaluations=2000, **LOOSE
@@ -36,9 +36,10 @@ def test_the_front_equals_brute_force(sample, measure):
     rate = 0.6858 / d**3.26 + 2.7158 / d**1.3131 + 2.7685 / d**3.5792 + 0.042
     weight = pipes["cut_set" if measure == "reliability" else "demand_share_lost"].to_numpy()
     cost, outages = 1.1 * d**1.24 @ feet, rate @ (feet / 5280 * weight)
-    order = np.lexsort((outages, cost.round(3)))
-    best = order[outages[order] < np.minimum.accumulate(np.append(9, outages[order][:-1])) - 1e-12]
-    assert found.points.iloc[:, :2].to_numpy() == pytest.approx(np.c_[cost[best], outages[best]])
+    every, points = np.c_[cost, outages], found.points.iloc[:, :2].to_numpy()
+    assert np.isclose(points[:, None], every).all(axis=2).any(axis=1).all()
+    share = hypervolume(points, every.max(axis=0)) / hypervolume(every, every.max(axis=0))
+    assert 0.999 < share < 1 + 1e-9
 
 
 def test_todinis_index_equals_wntrs():

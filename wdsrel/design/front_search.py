@@ -157,6 +157,10 @@ class FrontSearch:
                 allowance,
                 seed,
             )
+        if draw > 0.6:  # a near neighbour fills a gap in the front for one simulation
+            for pipe in random.choices(problem.free.tolist(), k=random.choice([1, 2])):
+                genes[pipe] = random.choice(np.flatnonzero(problem.allowed[pipe]).tolist())
+            return self._judge(np.array(genes))
         leap = random.random() < 0.3
         window = problem.free if leap else layout.window(problem.free, layout.free)
         budget = random.uniform(cheaper[1], dearer[1] * (1.1 if dearer is archive[-1] else 1))

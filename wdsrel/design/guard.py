@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Ints
+from wdsrel.arrays import Ints, Mask
 from wdsrel.design.formulation import Formulation
 from wdsrel.design.problem import Check
 from wdsrel.hydraulics.delivery import Deliveries
 from wdsrel.hydraulics.limits import Limits, stated_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario, peak_moment
+from wdsrel.hydraulics.sensitivity import exponent, resistance
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.reliability.shutdowns import Shutdown
 
@@ -22,6 +23,7 @@ WORSE_BY = 1e-4
 # Link-solutions to spend on a report that no one asked for: about three seconds.
 _UNASKED_WORK = 2.5e6
 _NOISE_M = 1e-3
+_BLAMED_SHARE = 0.35
 
 
 class Guard:
@@ -57,6 +59,25 @@ class Guard:
         low = np.where(served, today.pressure_m.clip(max=self._limit) - _NOISE_M, np.nan)
         rows = stated_rows(model, Limits(0, 0, math.inf), (low, low * np.nan), tanks=False)
         return Check(f"with segment {segment} shut", scenario, rows)
+
+    def culprits(self, design: Model, segments: pd.Index) -> Mask:
+        """The narrowed pipes that waste the most extra power in each of these shutdowns."""
+        model = self._model
+        pipes, blamed = np.arange(model.pipe_count), np.zeros(model.pipe_count, dtype=bool)
+        with contextlib.closing(Deliveries(design, self._scenario)) as deliveries:
+            for shutdown in map(self._shutdown, segments - 1):
+                flow = np.abs(
+                    deliveries.without(shutdown.links, shutdown.nodes).last_flow_m3s[pipes]
+                )
+                new, old = (
+                    resistance(model, pipes, m.diameter_m[pipes], flow) for m in (design, model)
+                )
+                waste = (new - old).clip(0) * flow ** (exponent(model) + 1)
+                order = np.argsort(-waste, kind="stable")
+                blamed[
+                    order[waste[order].cumsum() - waste[order] < _BLAMED_SHARE * waste.sum()]
+                ] = True
+        return blamed
 
     def _shutdown(self, segment: int) -> Shutdown:
         return Shutdown.of_segment(self._model, self._isolations, segment)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Ints
+from wdsrel.arrays import Ints, Mask
 from wdsrel.design.effort import Effort
-from wdsrel.design.evaluator import Evaluator
+from wdsrel.design.evaluator import Candidate, Evaluator
 from wdsrel.design.formulation import Formulation
 from wdsrel.design.guard import Guard
 from wdsrel.design.problem import Problem
@@ -20,9 +20,7 @@ from wdsrel.hydraulics.limits import Kind
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.network.network import Network
 
-_CASES_AT_ONCE, _MOST_STAGES = 6, 40
-# The share of a limit that the first search may use, leaving the rest for mending shutdowns.
-_FIRST_SHARE, _LATER_SHARE = 0.4, 0.3
+_MOST_STAGES, _STAGE_SHARE = 40, 0.15
 
 
 def solve(
@@ -32,48 +30,81 @@ def solve(
     guard: Guard | None = None,
 ) -> Design:
     formulation.require_attainable()
-    problem, guarded = formulation.problem, formulation.brief.check_shutdowns
     guard = guard or (None if formulation.no_baseline else Guard(formulation))
-    effort = _limited(search, _FIRST_SHARE if guarded else 1, None).run(problem, warm_starts)
-    while True:
+    if guard and formulation.brief.check_shutdowns:
+        return _solve_guarded(formulation, search, warm_starts, guard)
+    effort = search.run(formulation.problem, warm_starts)
+    network = checked_network(formulation, formulation.problem, effort)
+    return _design(
+        formulation, network, effort, guard.compare(network.model) if guard else None, search
+    )
+
+
+def _solve_guarded(
+    formulation: Formulation, search: Search, warm_starts: Sequence[Ints], guard: Guard
+) -> Design:
+    """Search in stages. Each learns from the shutdowns that the one before made worse."""
+    problem, starts, effort = formulation.problem, list(warm_starts), None
+    safe: tuple[Candidate, Network, pd.DataFrame] | None = None
+    for turn in range(_MOST_STAGES):
+        stage = _stage(search, effort, turn).run(problem, starts, brief=effort is not None)
+        effort = stage.after(effort) if effort else stage
+        if safe and not (effort.best and effort.best.rank < safe[0].rank):
+            if _spent(search, effort) or "limit" not in effort.stopped:
+                break
+            continue
         network = checked_network(formulation, problem, effort)
-        shutdowns = guard.compare(network.model) if guard else None
-        if not guarded or guard is None or shutdowns is None or not shutdowns["worse"].any():
-            return _design(formulation, network, effort, shutdowns, search)
-        offending = shutdowns[shutdowns["worse"]]
-        worst = (offending["design_m3s"] - offending["today_m3s"]).nlargest(_CASES_AT_ONCE)
-        problem = replace(problem, checks=(*problem.checks, *map(guard.check, worst.index)))
         assert effort.best is not None
-        starts = [effort.best.choice, *warm_starts]
-        out_of_stages = (
-            len(problem.checks) > len(formulation.problem.checks) + _MOST_STAGES * _CASES_AT_ONCE
+        shutdowns = guard.compare(network.model)
+        rise = (shutdowns["design_m3s"] - shutdowns["today_m3s"])[shutdowns["worse"]]
+        if rise.empty:
+            safe, starts = (effort.best, network, shutdowns), [effort.best.choice, *warm_starts]
+        else:
+            problem = replace(problem, checks=(*problem.checks, guard.check(rise.idxmax())))
+            problem = _held(problem, guard.culprits(network.model, rise.index))
+        if safe and (_spent(search, effort) or (rise.empty and "limit" not in effort.stopped)):
+            break
+    if safe is None or effort is None:
+        raise InfeasibleError(
+            f"after {_MOST_STAGES} rounds, shutting segment {rise.idxmax()} is still worse "
+            "than today"
         )
-        if out_of_stages:
-            raise InfeasibleError(
-                f"after {_MOST_STAGES} rounds, shutting segment {worst.index[0]} is still "
-                "worse than today"
-            )
-        # After Ctrl-C, only a design that is known to be safe may be returned.
-        stage = (
-            replace(search, evaluations=1)
-            if effort.stopped == "interrupted"
-            else _limited(search, _LATER_SHARE, effort)
-        )
-        effort = stage.run(problem, starts, brief=True).after(effort)
+    effort.best, network, shutdowns = safe
+    if effort.bound > formulation.problem.relaxation.bound:  # a stage's bound is for fewer sizes
+        effort.bound = formulation.problem.relaxation.bound
+        effort.stopped = effort.stopped.replace("gap closed", "stalled")
+    return _design(formulation, network, effort, shutdowns, search)
 
 
-def _limited(search: Search, share: float, spent: Effort | None) -> Search:
-    """A share of what is left of the limits, but always enough for a repair."""
-    if share == 1:
-        return search
-    evaluations, seconds = search.evaluations, search.time_limit
-    if evaluations is not None:
-        evaluations = max(
-            int(share * (evaluations - (spent.evaluations if spent else 0))), min(evaluations, 100)
-        )
-    if seconds is not None:
-        seconds = max(share * (seconds - (spent.seconds if spent else 0)), 0.1 * seconds)
-    return replace(search, evaluations=evaluations, time_limit=seconds)
+def _held(problem: Problem, culprits: Mask) -> Problem:
+    """Keep the culprits at today's size or more, if the budget allows. That saves many rounds."""
+    narrower = np.arange(problem.allowed.shape[1]) < problem.start[:, None]
+    allowed = problem.allowed & ~(
+        narrower & np.isin(problem.pipes, problem.leader[culprits])[:, None]
+    )
+    cheapest = np.where(allowed, problem.weight, np.inf).min(axis=1).sum()
+    return problem if cheapest > problem.capacity else replace(problem, allowed=allowed)
+
+
+def _spent(search: Search, effort: Effort) -> bool:
+    return (
+        effort.stopped == "interrupted"
+        or effort.evaluations >= 0.95 * (search.evaluations or np.inf)
+        or effort.seconds >= 0.95 * (search.time_limit or np.inf)
+    )
+
+
+def _stage(search: Search, spent: Effort | None, turn: int) -> Search:
+    """A share of the limits. Past them, or after Ctrl-C, little more than the starts are tried."""
+    if spent and spent.stopped == "interrupted":
+        return replace(search, evaluations=1)
+    share = _STAGE_SHARE / (4 if spent and _spent(search, spent) else 1)
+    return replace(
+        search,
+        seed=search.seed + turn,
+        evaluations=search.evaluations and max(int(share * search.evaluations), 10),
+        time_limit=search.time_limit and share * search.time_limit,
+    )
 
 
 def checked_network(formulation: Formulation, problem: Problem, effort: Effort) -> Network:

@@ -11,7 +11,6 @@ from wdsrel.hydraulics.scenario import MOST_STEPS, Scenario
 from wdsrel.hydraulics.toolkit import LinkKind, LinkValue, NodeValue, Project, solved
 
 
-
 @dataclass(frozen=True, eq=False)
 class Delivery:
     """By junction: the mean demand and the mean shortfall over the run, and the lowest pressure."""
@@ -20,6 +19,7 @@ class Delivery:
     shortfall_m3s: Floats
     pressure_m: Floats
     converged: bool
+    last_flow_m3s: Floats  # by link
 
 
 class Deliveries:
@@ -87,4 +87,5 @@ class Deliveries:
             shortfall * units.flow_m3s,
             pressure_m,
             solved(code) and not seconds,
+            project.link_values(LinkValue.FLOW) * units.flow_m3s,
         )

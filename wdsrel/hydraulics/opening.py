@@ -37,6 +37,7 @@ _NUMBER_FIELDS = {
     "TIMES": slice(1, None),
 }
 _MOST_SHOWN = 5
+MOST_PIPES, MOST_LINES = 500_000, 5_000_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class _Fault:
 
 
 def open_model(file: InpFile, warn: Warn) -> Model:
+    _require_workable_size(file)
     rows = engine_rows(file, warn)
     _require_finite(file, rows)
     while True:
@@ -73,6 +75,15 @@ def open_model(file: InpFile, warn: Warn) -> Model:
             for row in rows
             if row not in dropped and not (row.section == "CURVES" and row.tokens[0] in curves)
         ]
+
+
+def _require_workable_size(file: InpFile) -> None:
+    lines = max(file.body.count(b"\n"), file.body.count(b"\r"))
+    if lines > MOST_LINES:
+        raise InputError(f"{file.name}: over the limit of {MOST_LINES:,} lines")
+    pipes = (row for row in file.rows() if row.section == "PIPES")
+    if lines > MOST_PIPES and next(itertools.islice(pipes, MOST_PIPES, None), None):
+        raise InputError(f"{file.name}: over the limit of {MOST_PIPES:,} pipes")
 
 
 def _require_finite(file: InpFile, rows: list[Row]) -> None:
