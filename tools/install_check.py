@@ -9,6 +9,7 @@ import tempfile
 import tomllib
 import venv
 from pathlib import Path
+from urllib.parse import urlsplit
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -38,7 +39,7 @@ def check(route: str, folder: Path) -> None:
             *oldest(),
         )
     else:
-        run("pip", "install", f"wdsrel[all] @ git+{ROOT.as_uri()}")
+        run("pip", "install", f"wdsrel[all] @ git+file://localhost{urlsplit(ROOT.as_uri()).path}")
     run("wdsrel", "--version")
     run("python", ROOT / "tools/examples.py", ROOT / "README.md", *ROOT.glob("docs/*.md"))
     print(f"{route}: every example ran", flush=True)

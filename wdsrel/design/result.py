@@ -132,9 +132,17 @@ class Design(Result):
             "Cost of the pipes": [f"{a.cost:,.0f}" for a in both],
         }
         within = "" if self.budget is None else f" within the budget of {self.budget:,.0f}"
+        old, new = (
+            a.customer_outages_per_year if self.objective == "customers" else a.outages_per_year
+            for a in both
+        )
+        gain = f"takes {_MEASURES[self.objective]} from {old:.4g} to {new:.4g}"
+        if self.objective == "cost":
+            gain = f"meets the limits for {self.after.cost:,.0f}"
         lines = [
-            f"{self.network.name}: {larger:,} of {len(self.after.pipes):,} pipes grow and "
-            f"{len(self.changes) - larger:,} shrink. EPANET confirms that the limits hold.",
+            f"{self.network.name}: widening {larger:,} and narrowing "
+            f"{len(self.changes) - larger:,} of the {len(self.after.pipes):,} pipes {gain}. "
+            "EPANET has checked the design.",
             *(f"  {name:36} {old:>14} {new:>14}" for name, (old, new) in rows.items()),
             f"No design{within} can go below {self.bound:,.7g} "
             f"{_MEASURES[self.objective]}: a gap of {self.gap:.2%}.",

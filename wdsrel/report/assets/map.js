@@ -26,6 +26,7 @@ function view(links, margin) {
   return spans.map(([low, high]) => [low - pad, high + pad]);
 }
 
+const boxes = net.paths.map((_, link) => view([link], 0));
 const whole = view([...net.links.keys()], 0.03);
 const layout = {
   xaxis: { visible: false, range: [...whole[0]] },
@@ -34,19 +35,23 @@ const layout = {
   legend: { x: 0, y: 1, bgcolor: "#ffffffcc", itemclick: false, itemdoubleclick: false },
   dragmode: "pan", hovermode: false,
 };
+const showAll = { name: "Show all", icon: Plotly.Icons.home, click: () => moveTo(whole) };
 const config = {
   scrollZoom: true, responsive: true, displaylogo: false, displayModeBar: true,
-  modeBarButtons: [["zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"]], doubleClick: "autosize",
+  modeBarButtons: [["zoomIn2d", "zoomOut2d", showAll, "toImage"]], doubleClick: false,
 };
 
 function draw() {
   const [[left, right], [bottom, top]] = [layout.xaxis.range, layout.yaxis.range];
   const inView = net.valve_points.filter(([x, y]) => x > left && x < right && y > bottom && y < top);
   const few = inView.length <= MOST_VALVES;
+  const near = link => [[left, right], [bottom, top]].every(([low, high], axis) =>
+    boxes[link][axis][1] > 2 * low - high && boxes[link][axis][0] < 2 * high - low);
   const traces = [
     lines(selection.direct, "shut off", "#ff9f6b", 11),
     lines(selection.beyond, "cut off too", "#9fd4f5", 11),
-    ...net.colourings[colourBy.selectedIndex].classes.map(c => lines(c.links, c.label, c.colour, c.width)),
+    ...net.colourings[colourBy.selectedIndex].classes.map(c =>
+      lines(c.links.filter(near), c.label, c.colour, c.width)),
     marks(few ? inView : [[null, null]], few ? "valve" : "zoom in for valves",
       { size: inView.length > 400 ? 3.5 : 6, color: "white", line: { color: "#333", width: 1 } }),
     marks(net.sources, "reservoir or tank", { symbol: "square", size: 9, color: "black" }),
@@ -85,12 +90,15 @@ function select(link) {
   list("no-water", "Junctions whose customers lose water", customers.map(node => net.nodes[node]));
   list("shut-off", "Links shut off", selection.direct.map(l => net.links[l]));
   list("cut-off", "Links cut off unintentionally", selection.beyond.map(l => net.links[l]));
-  draw();
 }
 
 function zoomTo(link) {
   select(link);
-  [layout.xaxis.range, layout.yaxis.range] = view([...selection.direct, ...selection.beyond], 0.6);
+  moveTo(view([...selection.direct, ...selection.beyond], 0.6));
+}
+
+function moveTo(ranges) {
+  [layout.xaxis.range, layout.yaxis.range] = structuredClone(ranges);
   layout.xaxis.autorange = layout.yaxis.autorange = false;
   draw();
 }
@@ -120,7 +128,7 @@ window.addEventListener("mouseup", event => {
   const still = pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4;
   const link = still ? linkAt(event) : -1;
   pressed = null;
-  if (link >= 0) setTimeout(() => select(link));
+  if (link >= 0) { select(link); setTimeout(draw, 30); }
 }, true);
 for (const { name } of net.colourings) add(colourBy, "option", name);
 colourBy.onchange = draw;
