@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection, Iterable
+from typing import SupportsInt
 
 
 class WdsrelError(Exception):
@@ -26,6 +27,10 @@ def some(items: Iterable[object], most: int = 5) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:

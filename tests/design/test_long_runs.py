@@ -7,7 +7,7 @@ import time
 import pandas as pd
 import psutil
 import pytest
-from support import SAMPLE, SAMPLE_VALVES, TOWN, TOWN_VALVES
+from support import CASES, SAMPLE, SAMPLE_VALVES, TOWN, TOWN_VALVES
 
 import wdsrel
 from wdsrel.design import studies
@@ -132,3 +132,10 @@ def test_a_missing_extra_gives_the_install_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(wdsrel.InputError, match=r"pip install .*\[dask\]"):
         wdsrel.study([SAMPLE], scheduler="tcp://127.0.0.1:1", **GRID)
+
+
+def test_a_version_1_checkpoint_resumes(sample, save):
+    path, seen = save((CASES / "checkpoint_v1.json").read_bytes(), "saved.json"), []
+    options = {"evaluations": 90, "min_velocity_mps": 0, "progress": seen.append}
+    assert wdsrel.optimize(sample, checkpoint=path, resume=True, **options).evaluations > 40
+    assert seen[0].evaluations > 20

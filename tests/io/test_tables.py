@@ -72,6 +72,7 @@ def test_workbook_and_dataframe(tmp_path):
         ("pipe;length_m\na;1,250\n", "line 2.*decimal or a thousands"),
         ("pipe;length_m\na;1.5\nb;2,5\n", "line 3.*decimal mark"),
         ('pipe,length_m\na,1\n"b,2\nc,3\n', "line 3.*never closed"),
+        ("pipe,length_m\na,1\nb,2\nTOTAL,3\n", "line 4.*row of totals"),
         (b"PK\x03\x04junk", "not a readable .xlsx"),
         (b"\xd0\xcf\x11\xe0junk", "save it as .xlsx"),
     ],

@@ -20,7 +20,7 @@ from wdsrel.economics.verdicts import (
     verdict_columns,
     verdict_table,
 )
-from wdsrel.errors import require_whole, some
+from wdsrel.errors import counted, require_whole, some
 from wdsrel.io.output import input_files
 from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
@@ -83,7 +83,7 @@ class Forecast(Result):
         expected, first = self.pipes["expected_breaks"], self.records.now
         return [
             f"{expected.sum():,.1f} breaks are expected in {first}-{first + self.years - 1}, "
-            f"in {len(expected):,} pipes. Most are in {some(expected.nlargest(5).index)}.",
+            f"in {counted(len(expected), 'pipe')}. Most are in {some(expected.nlargest(5).index)}.",
             "Pipes by replacement verdict:",
             *tabulate_verdicts(count_verdicts(self.verdicts, "verdict")),
             *(self._backtest.lines() if self._backtest else []),

@@ -10,7 +10,7 @@ import pandas as pd
 from wdsrel.arrays import Floats, Ints, sum_by
 from wdsrel.breaks.chains import find_chains
 from wdsrel.breaks.records import Records, require_records
-from wdsrel.errors import InputError, require_number
+from wdsrel.errors import InputError, counted, require_number
 from wdsrel.results import Result
 
 if TYPE_CHECKING:
@@ -61,7 +61,8 @@ class Sections(Result):
         figures = self._figures()
         return [
             f"{self.sections['length_m'].sum() / 1e3:,.1f} km in {figures['chains']:,} chains make "
-            f"{len(self.sections):,} sections, at a minimum length of {self.minimum_length_m:g} m. "
+            f"{counted(len(self.sections), 'section')}, at a minimum length of "
+            f"{self.minimum_length_m:g} m. "
             f"{figures['sections_with_three_breaks']:,} have three breaks or more.",
             *self.records._headline(),
         ]

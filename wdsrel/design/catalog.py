@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdsrel.arrays import Floats, Mask
-from wdsrel.errors import InputError
+from wdsrel.errors import InputError, counted
 from wdsrel.io.table import Column, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.units import DIAMETER_UNITS, FOOT_M, INCH_M, LENGTH_UNITS, Units
@@ -67,7 +67,7 @@ class Catalog:
             - beyond,
             f"lie beyond the sizes in {self.name}; their price is scaled by D^1.24": beyond,
         }
-        return tuple(f"{count:,} pipes {how}." for how, count in counts.items() if count)
+        return tuple(f"{counted(count, 'pipe')} {how}." for how, count in counts.items() if count)
 
 
 def read_catalog(source: TableSource | None) -> Catalog:

@@ -15,7 +15,7 @@ from wdsrel.design.catalog import Catalog, read_catalog
 from wdsrel.design.loading import group_leaders, loading_cases, pressure_limits
 from wdsrel.design.problem import Check, Problem, nearest_choice
 from wdsrel.design.sizes import changeable_pipes, offered_sizes, size_table
-from wdsrel.errors import InfeasibleError, InputError, require_choice, require_number, some
+from wdsrel.errors import InfeasibleError, InputError, counted, require_choice, require_number, some
 from wdsrel.hydraulics.limits import Limits, Rows, area, relative_to_today, stated_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
@@ -238,7 +238,7 @@ def _require_a_size(model: Model, allowed: Mask, fault: str) -> None:
     stuck = np.flatnonzero(~allowed.any(axis=1))
     if stuck.size:
         raise InfeasibleError(
-            f"no design can meet the limits: for {stuck.size:,} pipes "
+            f"no design can meet the limits: for {counted(stuck.size, 'pipe')} "
             f"({some(model.link_ids[pipe] for pipe in stuck)}), every size on offer {fault}"
         )
 

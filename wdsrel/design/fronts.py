@@ -14,7 +14,7 @@ from wdsrel.design.formulation import Brief, Formulation, formulate
 from wdsrel.design.front_search import RESILIENCE, FrontSearch
 from wdsrel.design.search import Search
 from wdsrel.design.solving import checked_network, written_network
-from wdsrel.errors import InputError, require_choice
+from wdsrel.errors import InputError, counted, require_choice
 from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.io.text import FilePath
@@ -81,7 +81,7 @@ class Front(Result):
 
     def _headline(self) -> list[str]:
         return [
-            f"{len(self.points):,} designs on the front, from {self.evaluations:,} "
+            f"{counted(len(self.points), 'design')} on the front, from {self.evaluations:,} "
             f"simulations ({self.stopped}). Among them:",
             self.points.loc[self._spread(10)].to_string(formatters={"cost": "{:,.0f}".format}),
             *(f"One task was lost: {cause}." for cause in self.worker_failures),

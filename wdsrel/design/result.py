@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wdsrel.arrays import Ints
+from wdsrel.errors import counted
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.reliability.result import Assessment, format_probability
@@ -141,12 +142,14 @@ class Design(Result):
             gain = f"meets the limits for {self.after.cost:,.0f}"
         lines = [
             f"{self.network.name}: widening {larger:,} and narrowing "
-            f"{len(self.changes) - larger:,} of the {len(self.after.pipes):,} pipes {gain}. "
+            f"{len(self.changes) - larger:,} of the {counted(len(self.after.pipes), 'pipe')} "
+            f"{gain}. "
             "EPANET has checked the design.",
             *(f"  {name:36} {old:>14} {new:>14}" for name, (old, new) in rows.items()),
             f"No design{within} can go below {self.bound:,.7g} "
             f"{_MEASURES[self.objective]}: a gap of {self.gap:.2%}.",
-            f"Search: {self.evaluations:,} simulations in {self.seconds:.1f} s ({self.stopped}).",
+            f"Search: {counted(self.evaluations, 'simulation')} in {self.seconds:.1f} s "
+            f"({self.stopped}).",
         ]
         missed = [
             f"{n:,} {_MISSED_TODAY[limit]}" for limit, n in self._missed_counts().items() if n

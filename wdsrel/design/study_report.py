@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wdsrel.errors import InfeasibleError
+from wdsrel.errors import InfeasibleError, counted
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableFile
 from wdsrel.network.network import Network
@@ -49,7 +49,7 @@ class StudyReport(Result):
         shown = self.cases[["network", "valves", "budget", "seed", "value", "bound", "cost"]]
         failed = self.cases["failure"][self.cases["failure"] != ""]
         return [
-            f"{len(shown):,} cases, of which {len(failed):,} failed:",
+            f"{counted(len(shown), 'case')}, of which {len(failed):,} failed:",
             shown.to_string(
                 max_rows=40, max_colwidth=30, formatters={"cost": "{:,.0f}".format}, na_rep="-"
             ),

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from wdsrel.io.cells import Typed
@@ -23,6 +24,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
     if isinstance(cell, Typed):
         decimal = "."
     if not _FORMS[decimal].fullmatch(cell):
+        cell = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
         cell = _GROUPING.sub("", cell.strip(_CURRENCY).replace("\u2212", "-"))
         if not _FORMS[decimal].fullmatch(cell):
             return None

@@ -15,6 +15,7 @@ from wdsrel.io.cells import MAX_ROWS, Grid, file_grids, frame_grid
 from wdsrel.io.table import Column, Table, TableFile, TableSource, fold_case, header_key
 
 _HEADER_WITHIN = 100
+_SUMMARY = re.compile(r"(?i)((grand |sub-?)?totals?|sum|summe|average|mean|합계|평균):?")
 
 
 def read_table(
@@ -137,6 +138,11 @@ def _bare_list(search: _Search, column: Column) -> _Search:
     )
 
 
+def _is_summary(cells: list[str]) -> bool:
+    label, *rest = [cell for cell in cells if cell] or [""]
+    return bool(_SUMMARY.fullmatch(label)) and any(re.match(r"\W?\d", cell) for cell in rest)
+
+
 def _fill(search: _Search, options: TableFile) -> Table:
     grid, header = search.grid, search.header
     if search.fault:
@@ -158,7 +164,7 @@ def _fill(search: _Search, options: TableFile) -> Table:
     rows: list[list[str]] = []
     lines, filtered = [], []
     for line, cells in itertools.chain(search.read[search.at + 1 :], grid.rows):
-        if not any(cells):
+        if "".join(cells) in ("", "```"):
             continue
         if len(rows) >= MAX_ROWS:
             raise InputError(f"{grid.name}: over the limit of {MAX_ROWS:,} rows")
@@ -173,6 +179,12 @@ def _fill(search: _Search, options: TableFile) -> Table:
             rows.append(cells)
         else:
             filtered.append(line)
+    if rows and _is_summary(rows[-1]):
+        raise InputError(
+            f"{grid.name}, {grid.row_word} {lines[-1]}: this looks like a row of totals; "
+            "remove it, "
+            "or if it is data, move it up"
+        )
     return Table(
         grid.name,
         grid.row_word,

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.arrays import Floats
-from wdsrel.errors import InputError, InputWarning, require_number, require_whole, some
+from wdsrel.errors import InputError, InputWarning, counted, require_number, require_whole, some
 from wdsrel.hydraulics.canonical import canonical_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.opening import open_model
@@ -44,8 +44,8 @@ class Network:
     def __repr__(self) -> str:
         model = self.model
         return (
-            f"<Network {self.name}: {model.junction_count:,} junctions, "
-            f"{model.pipe_count:,} pipes, {len(self.layer):,} isolation valves>"
+            f"<Network {self.name}: {counted(model.junction_count, 'junction')}, "
+            f"{counted(model.pipe_count, 'pipe')}, {len(self.layer):,} isolation valves>"
         )
 
     @property

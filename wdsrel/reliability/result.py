@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.errors import InputError, some
+from wdsrel.errors import InputError, counted, some
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.report.map_view import MapView
@@ -112,8 +112,9 @@ class Assessment(Result):
 
     def _headline(self) -> list[str]:
         lines = [
-            f"{self.network.name}: {len(self.pipes):,} pipes and {len(self.network.layer):,} "
-            f"isolation valves make {len(self.segments):,} segments; shutting "
+            f"{self.network.name}: {counted(len(self.pipes), 'pipe')} and "
+            f"{len(self.network.layer):,} "
+            f"isolation valves make {counted(len(self.segments), 'segment')}; shutting "
             f"{len(self.cut_sets):,} of them cuts customers off.",
             f"  Reliability (a year with no outage)  {format_probability(self.log_reliability)}",
             f"  Outages a year, anywhere             {self.outages_per_year:,.6g}",
@@ -128,8 +129,8 @@ class Assessment(Result):
         figures = self._figures()
         if "low_pressure_segments" in figures:
             lines.append(
-                f"In EPANET, {figures['low_pressure_segments']:,} shutdowns take junctions "
-                "under the minimum pressure, and count as cut sets."
+                f"In EPANET, junctions fall under the minimum pressure in "
+                f"{counted(figures['low_pressure_segments'], 'shutdown')}; each is a cut set."
             )
             if unsolved := figures["unsolved_segments"]:
                 lines.append(f"EPANET could not solve the shutdown of segment {some(unsolved)}.")
@@ -149,7 +150,7 @@ class Assessment(Result):
             )
         if self.unsupplied:
             lines.append(
-                f"{len(self.unsupplied):,} junctions have no supply today and count in no outage: "
+                f"Counted in no outage, as they have no supply today ({len(self.unsupplied):,}): "
                 f"{some(self.unsupplied)}."
             )
         return lines

@@ -12,7 +12,7 @@ from scipy import special
 from wdsrel.arrays import Floats, Ints
 from wdsrel.breaks.inventory import Ledger, read_inventory
 from wdsrel.breaks.records import Records
-from wdsrel.errors import InputError, require_choice, require_number, require_whole, some
+from wdsrel.errors import InputError, counted, require_choice, require_number, require_whole, some
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.dates import FIRST_YEAR, LAST_YEAR
 from wdsrel.io.output import input_files
@@ -71,7 +71,7 @@ class Grades(Result):
     def _headline(self) -> list[str]:
         figures = self._figures()
         counts = ", ".join(f"{count:,} of grade {g}" for g, count in figures["grades"].items())
-        lines = [f"{len(self.pipes):,} pipes, from sound to worst: {counts}."]
+        lines = [f"{counted(len(self.pipes), 'pipe')}, from sound to worst: {counts}."]
         if self.accuracy:
             scores = ", ".join(f"{name} {share:.1%}" for name, share in self.accuracy.items())
             lines.append(f"Trained with sigma {self.sigma:.3g}. Held-out accuracy: {scores}.")

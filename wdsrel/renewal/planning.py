@@ -9,7 +9,7 @@ import pandas as pd
 from wdsrel.arrays import Floats
 from wdsrel.breaks.model import BreakModel, age_factor
 from wdsrel.economics.threshold import Economics
-from wdsrel.errors import InfeasibleError, InputError, require_number, require_whole, some
+from wdsrel.errors import InfeasibleError, InputError, counted, require_number, require_whole, some
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
@@ -142,7 +142,7 @@ def plan_renewal(
     table = read_pipes(source, prices, break_rates is None, notes)
     if len(table) * years > MOST_PIPE_YEARS:
         raise InputError(
-            f"{len(table):,} pipes over {years} years is beyond "
+            f"{counted(len(table), 'pipe')} over {years} years is beyond "
             f"the limit of {MOST_PIPE_YEARS:,} pipe-years"
         )
     if first_year is not None or break_rates is not None:

@@ -62,9 +62,9 @@ def read_scheme(path: FilePath | None) -> Scheme:
     try:
         content = tomllib.loads(text)
         _only(content, "format_version", "basis", "kernel", "sigma", "factors", "lives")
-        if content["format_version"] != FORMAT_VERSION:
+        if require_whole("format_version", content["format_version"]) != FORMAT_VERSION:
             raise InputError(f"format_version {content['format_version']} needs a newer wdsrel")
-        require_choice("kernel", content["kernel"], KERNELS)
+        require_choice("kernel", kernel := str(content["kernel"]).lower(), KERNELS)
         sigma, factors = require_number("sigma", content["sigma"], at_least=1e-3), {}
         for name, entry in content["factors"].items():
             place = f"[factors.{name}]"
@@ -75,7 +75,7 @@ def read_scheme(path: FilePath | None) -> Scheme:
         if not lives:
             raise KeyError("up_to_mm")
         basis = str(content.get("basis", f"the scheme in {path}"))
-        return Scheme(text, basis, content["kernel"], sigma, factors, up_to_mm, table)
+        return Scheme(text, basis, kernel, sigma, factors, up_to_mm, table)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except (KeyError, ValueError, TypeError, AttributeError, RecursionError) as error:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wdsrel.arrays import Floats
 from wdsrel.design.catalog import DIAMETER, PRICE_NAMES, Catalog, read_catalog
-from wdsrel.errors import InputError, require_number, require_whole, some
+from wdsrel.errors import InputError, counted, require_number, require_whole, some
 from wdsrel.io.output import input_files
 from wdsrel.io.table import Column, TableSource
 from wdsrel.io.table_reader import read_table
@@ -73,7 +73,8 @@ class ValvePlan(Result):
         cost = f", for {self.added['cost'].sum():,.0f}" if "cost" in self.added else ""
         places = (f"{link} at {node}" for link, node in self.added[["link", "node"]].to_numpy())
         return [
-            f"Adding {len(self.added):,} valves{cost} takes the average customer's outages "
+            f"Adding {counted(len(self.added), 'valve')}{cost} takes the average customer's "
+            "outages "
             f"from {old:.6g} to {new:.6g} a year, {1 - new / old:.1%} fewer.",
             f"They go on: {some(places, 12)}.",
         ]
