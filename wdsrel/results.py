@@ -4,6 +4,7 @@ import functools
 import importlib.metadata
 import json
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from wdsrel.errors import InputError
+from wdsrel.errors import InputError, InputWarning, some
 from wdsrel.hydraulics.toolkit import engine_version
 from wdsrel.io.output import csv_bytes, inert_json, write_files
 from wdsrel.io.table import TableFile
@@ -140,6 +141,10 @@ class Result(ABC):
         files["summary.json"] = json.dumps(self.to_dict(), indent=2).encode() + b"\n"
         targets = {Path(folder, name): data for name, data in (self._other_files() | files).items()}
         write_files(targets, self._inputs)
+        if stale := sorted(p.name for p in Path(folder).glob("design*.inp") if p not in targets):
+            warnings.warn(
+                f"{folder} also holds {some(stale)}, not from this run", InputWarning, stacklevel=2
+            )
         return list(targets)
 
     def __repr__(self) -> str:

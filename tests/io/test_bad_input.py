@@ -20,6 +20,7 @@ from wdsrel.io.output import write_files
 
 PIPES = "pipe,installed,length_m,diameter_mm,material\na,1960,100,150,CI\nb,1975,250.5,200,PVC\n"
 BREAKS = "pipe,date,position_m\na,2001-02-03,5\na,2005-12-30,50\na,2009-01-15,7\nb,2010-06-20,9\n"
+BREAKS += "".join(f"a,{year}-03-14,20\n" for year in range(2011, 2019))
 REHAB = (
     "pipe,remaining_life,life,rehab_gain,replace_cost,rehab_cost,maintenance_cost,"
     "maintenance_growth\nA,1,20,5,900,300,10,0.05\nB,2,30,6,2500,400,8,0.04\n"

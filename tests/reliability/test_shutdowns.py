@@ -169,3 +169,8 @@ def test_stuck_valves_equal_the_sum_over_all_outcomes(sample):
     saved = weight @ outages - (weight * outages) @ works / (1 - chance)
     ranked = sample.valves.merge(found.valves_to_maintain)
     assert ranked["customer_outages_saved"].tolist() == pytest.approx(saved, abs=1e-12)
+
+
+def test_demand_hidden_in_a_pattern_is_pointed_out(sample):
+    assert "most of all at 203" in wdsrel.isolate(wdsrel.load("Net3"), "233").summary()
+    assert "patterns" not in wdsrel.isolate(sample, "P2", stuck="P4:N4").summary()

@@ -79,3 +79,12 @@ def test_a_replacement_costs_its_full_price():
     found = wdsrel.invest(network, 200_001, min_velocity_mps=0, **options)
     assert found.works["work"].tolist() == ["left, 2,000 m of 150 mm"]
     assert found.works["cost"].tolist() == pytest.approx([200_000])
+
+
+def test_a_loop_too_thin_to_carry_the_water_is_refused_with_its_cause():
+    loops = pd.DataFrame({"from_node": ["C"], "to_node": ["D"], "diameter_mm": [10]})
+    found = wdsrel.invest(
+        load_text(FORK.format(join=PIPE)), 1e5, loops=loops, levers="loops", min_velocity_mps=0
+    )
+    assert found.works.empty
+    assert "C to D: it cannot carry the water" in found.summary()

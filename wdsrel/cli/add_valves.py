@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser)
     limit = parser.add_mutually_exclusive_group(required=True)
     limit.add_argument("--count", type=int, metavar="K", help="the most valves to add")
-    limit.add_argument("--budget", type=float, metavar="B", help="or the most to spend")
+    limit.add_argument("--budget", metavar="B", help="or an amount, or a share of the pipes' cost")
     parser.add_argument("--valve-prices", dest="prices", metavar="FILE", help="diameter_mm,cost")
     options.add_rates(parser)
 

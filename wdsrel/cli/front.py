@@ -1,10 +1,12 @@
 """Find the whole trade-off between cost and reliability or resilience."""
 
 import argparse
+import warnings
 from dataclasses import replace
 
 import wdsrel
 from wdsrel.cli import design_options, options
+from wdsrel.errors import some
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +31,7 @@ def run(args: argparse.Namespace) -> "wdsrel.Front":
             options.network(args), **options.given(args, "measure", "seed"), **settings
         )
     # A number beyond the front must not cost the user the whole search.
-    return replace(
-        front, _written=tuple(min(max(point, 1), len(front.points)) for point in args.write or ())
-    )
+    if absent := [point for point in args.write or () if point not in front.points.index]:
+        cause = f"no point {some(absent)} to write; they run from 1 to {len(front.points)}"
+        warnings.warn(cause, wdsrel.InputWarning, stacklevel=1)
+    return replace(front, _written=tuple(sorted(set(args.write or ()) - set(absent))))

@@ -1,7 +1,6 @@
 """List the valves to close for one pipe, and who loses water."""
 
 import argparse
-import re
 
 import wdsrel
 from wdsrel.cli import options
@@ -19,10 +18,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Isolation":
-    import pandas as pd
-
     settings = options.given(args, tables=("stuck", "customers"))
-    if args.stuck and re.fullmatch(r"[^:/\\]+:[^:/\\]+(,[^:/\\]+:[^:/\\]+)*", args.stuck):
-        pairs = [valve.split(":") for valve in args.stuck.split(",")]
-        settings["stuck"] = pd.DataFrame(pairs, columns=["link", "node"])
     return wdsrel.isolate(options.network(args), args.pipe, **settings)

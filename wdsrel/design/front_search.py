@@ -97,7 +97,7 @@ class FrontSearch:
         effort = self.effort
         if not self.problem.free.size:
             return "no choice left"
-        if effort.evaluations_left < 2 * _BROOD:
+        if effort.evaluations_left < 2:
             return "evaluation limit"
         if effort.seconds >= effort.most_seconds:
             return "time limit"
@@ -127,9 +127,11 @@ class FrontSearch:
         tools.emo.assignCrowdingDist(members)
         population = sorted(members, key=lambda member: -member.fitness.crowding_dist)[:_POPULATION]
         crowd = (population + random.choices(members, k=_POPULATION) * 2)[: 2 * _POPULATION]
-        allowance = int(min(self.effort.evaluations_left / _BROOD, _CLIMB))
+        allowance = int(np.clip(self.effort.evaluations_left / _BROOD, 2, _CLIMB))
+        count = int(min(_BROOD, self.effort.evaluations_left / allowance))
         return [
-            self._vary(parent[0], allowance) for parent in tools.selTournamentDCD(crowd, _BROOD)
+            self._vary(parent[0], allowance)
+            for parent in tools.selTournamentDCD(crowd, _BROOD)[:count]
         ]
 
     def _vary(self, place: int, allowance: int) -> Climb | Stride:

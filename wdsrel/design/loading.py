@@ -38,7 +38,9 @@ def pressure_limits(
     )
     if source is None:
         return low, high
-    table = read_table(source, [Column("node", _NODE), _LEAST, _MOST], "node limits")
+    table = read_table(
+        source, [Column("node", _NODE), _LEAST, _MOST], "node limits", no_spare_columns=True
+    )
     if "min_pressure" not in table and "max_pressure" not in table:
         raise InputError(f"{table.name}: the node limits need min_pressure_m or max_pressure_m")
     nodes = table.lookup("node", model.node_ids[:count], "junction")
@@ -106,7 +108,7 @@ def loading_cases(
             fire,
             _LEAST,
         ]
-        table = read_table(source, columns, "loading cases")
+        table = read_table(source, columns, "loading cases", no_spare_columns=True)
         names, flows = np.array(table.text("case")), table.optional_numbers("fire_flow", above=0)
         if len(set(names)) > _MOST_CASES:
             raise InputError(f"{table.name}: over the limit of {_MOST_CASES} loading cases")

@@ -152,10 +152,20 @@ class Design(Result):
             f"({self.stopped}).",
         ]
         missed = [
-            f"{n:,} {_MISSED_TODAY[limit]}" for limit, n in self._missed_counts().items() if n
+            f"{_MISSED_TODAY[limit]} ({n:,})" for limit, n in self._missed_counts().items() if n
         ]
         if missed:
-            lines.append(f"Limits missed already today: {'; '.join(missed)}.")
+            lines.insert(
+                1,
+                "Some limits are missed already, and may stay so unless --strict is given: "
+                f"{'; '.join(missed)}.",
+            )
+        if self.objective != "cost" and new > old * (1 + 1e-9):
+            lines.insert(
+                1,
+                "That is worse than today, but the budget, sizes, groups or limits rule "
+                "today's out.",
+            )
         lines += [f"EPANET warns: {warning}" for warning in self.engine_warnings]
         lines += [f"One candidate was lost: {cause}." for cause in self.worker_failures]
         return lines + self._shutdown_lines()

@@ -74,13 +74,13 @@ def study(
     amounts: Sequence[float | str | None] = (
         [None] if budgets is None else expand_amounts("budgets", budgets)
     )
+    if not all(pd.api.types.is_list_like(axis) for axis in (networks, valves, seeds)):
+        raise InputError("networks, valves and seeds must be lists")
     searches = [Search(method, seed, evaluations, time_limit, 1) for seed in seeds]
     patience_s = require_number("case_timeout", case_timeout, above=0, infinite=True) + (
         time_limit or 0
     )
     count = core_count() if workers is None else require_whole("workers", workers, 1, 1024)
-    if isinstance(networks, str | Network) or isinstance(valves, str):
-        raise InputError("networks and valves must be lists")
     if not 0 < len(networks) * len(valves) * len(amounts) * len(searches) <= _MOST_CASES:
         raise InputError(f"a study needs from 1 to {_MOST_CASES:,} cases")
     keys, cases, identities, notes = [], [], [], dict[str, None]()

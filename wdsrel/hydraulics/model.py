@@ -38,6 +38,7 @@ class Model:
     node_kind: Ints
     elevation_m: Floats
     base_demand_m3s: Floats
+    mean_demand_m3s: Floats  # over its patterns
     tank_area_m2: Floats
     outflow_varies: Mask  # with pressure: emitters, leaks or pressure-driven demand
 
@@ -86,7 +87,11 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
     varies |= bool(project.get("getdemandmodel", returns="iddd")[0])
     closed = (project.link_values(LinkValue.INITIAL_STATUS) == 0) & (link_kind != LinkKind.PUMP)
     operated = np.isin(np.arange(len(links)), _operated_links(project))
-    demands = [sum(base for base, _, _ in junction_demands(project, i)) for i in nodes]
+    means = [1.0, *each("getaveragepatternvalue", project.indexes(Count.PATTERNS), "d")]
+    means[0] = means[int(project.option(Option.DEMAND_PATTERN))]
+    listed = [junction_demands(project, node) for node in nodes]
+    demands = [sum(base for base, _, _ in own) for own in listed]
+    drawn = [sum(base * means[pattern] for base, pattern, _ in own) for own in listed]
     tank_diameter_m = project.node_values(NodeValue.TANK_DIAMETER) * units.length_m
     return Model(
         text=text,
@@ -99,6 +104,7 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
         node_kind=node_kind,
         elevation_m=project.node_values(NodeValue.ELEVATION) * units.length_m,
         base_demand_m3s=_as_typed(np.array(demands, dtype=float)) * units.flow_m3s,
+        mean_demand_m3s=np.array(drawn, dtype=float) * units.flow_m3s,
         tank_area_m2=np.pi / 4 * tank_diameter_m**2,
         outflow_varies=varies,
         link_ids=tuple(map(file.text, each("getlinkid", links, "s"))),

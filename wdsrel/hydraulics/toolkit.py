@@ -68,6 +68,7 @@ class Option(IntEnum):
     HEADLOSS = 7
     VISCOSITY = 13
     EXTRA_TRIALS = 14
+    DEMAND_PATTERN = 23
     PRESSURE_UNITS = 25
 
 

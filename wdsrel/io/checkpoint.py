@@ -39,7 +39,10 @@ class Checkpoint:
         elif resume:
             self.sections = self._read(self.path)
         elif not isinstance(path, Replaceable):
-            raise InputError(f"{path} holds an earlier run; add --resume, or delete it")
+            raise InputError(
+                f"{path} exists; if it is this run's checkpoint add --resume, or else name a "
+                "new file"
+            )
 
     @property
     def due(self) -> bool:

@@ -83,10 +83,10 @@ def read_swmm(path: FilePath, encoding: str | None) -> SwmmModel:
                     - level(link.to_node, link.offset_downstream, line),
                     "shape": shape.shape.upper(),
                     "geometry": tuple(
-                        (size if math.isfinite(size) else 0.0) * unit
+                        (size if _is_real(size) else 0.0) * unit
                         for size, unit in zip(sizes, (unit_m, unit_m, 1, 1), strict=True)
                     ),
-                    "barrels": max(int(shape.n_barrels), 1),
+                    "barrels": max(int(_number(path, line, shape, "n_barrels")), 1),
                 }
             links[link.name] = row
     area_km2 = 0.01 if unit_m == 1 else _ACRE_KM2
@@ -142,9 +142,13 @@ def _parse(
     return entries
 
 
+def _is_real(value: float) -> bool:
+    return value == 0 or 1e-30 < abs(value) < 1e12
+
+
 def _number(path: FilePath, line: int, entry: Any, name: str, least: float = -math.inf) -> float:
     value = getattr(entry, name)
-    if not isinstance(value, float | int) or not math.isfinite(value) or value < least:
+    if not isinstance(value, float | int) or not _is_real(value) or value < least:
         raise InputError(f"{path}, line {line}: {name} cannot be {value}")
     return float(value)
 

@@ -159,6 +159,8 @@ class Table:
                 continue
             if value is None:
                 cause = f"is not a number with the decimal mark {decimal!r}"
+            elif value and not 1e-100 < abs(value) < 1e25:
+                cause = "is beyond any real value"
             elif value <= above:
                 cause = f"must be above {above:g}"
             elif value < at_least:

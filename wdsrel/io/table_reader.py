@@ -19,9 +19,17 @@ _SUMMARY = re.compile(r"(?i)((grand |sub-?)?totals?|sum|summe|average|mean|í•©ê³
 
 
 def read_table(
-    source: TableSource, columns: Sequence[Column], what: str, *, header_optional: bool = False
+    source: TableSource,
+    columns: Sequence[Column],
+    what: str,
+    *,
+    header_optional: bool = False,
+    no_spare_columns: bool = False,
 ) -> Table:
-    """Read the table called `what`. With `header_optional`, a bare list is its first column."""
+    """Read the table called `what`. With `header_optional`, a bare list is its first column.
+
+    With `no_spare_columns`, an optional column that lacks its unit is an error, not someone else's.
+    """
     options = source if isinstance(source, TableFile) else TableFile(source)
     if options.decimal is not None:
         require_choice("decimal", options.decimal, (".", ","))
@@ -37,6 +45,8 @@ def read_table(
         best = _bare_list(searches[0], columns[0])
     if best.missing or not best.header:
         raise InputError(best.complaint(what))
+    if best.doubts and no_spare_columns:
+        raise InputError(best.doubts[0].partition(". It is not used")[0])
     return _fill(best, options)
 
 

@@ -16,7 +16,7 @@ from wdsrel.hydraulics.scenario import Scenario, peak_moment
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
-from wdsrel.reliability.consequences import Consequences
+from wdsrel.reliability.consequences import Consequences, demand_caveats
 from wdsrel.reliability.isolation import Isolations
 from wdsrel.reliability.rates import BreakRates, RateSource, resolve_rates
 from wdsrel.reliability.result import Assessment
@@ -97,8 +97,8 @@ def assess(
             "min_pressure_m": min_pressure_m,
             "repair_hours": repair_hours,
         }
-    elif repair_hours is not None:
-        raise InputError("a repair time goes with --hydraulic")
+    elif repair_hours is not None or min_pressure_m != 15:
+        raise InputError("a repair time or a minimum pressure goes with --hydraulic")
 
     def with_rates(source: RateSource | None) -> Assessment:
         rates = resolve_rates(network.model, source)
@@ -217,7 +217,7 @@ def build_assessment(
 
 
 def _caveats(model: Model) -> tuple[str, ...]:
-    caveats = []
+    caveats = list(demand_caveats(model))
     if thin := int(model.placeholders.sum()):
         caveats.append(
             f"Pipes under 2 mm ({thin:,}) look like placeholders. They count as working pipes of "

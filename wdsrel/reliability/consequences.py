@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdsrel.arrays import Floats, Ints, Mask
+from wdsrel.errors import some
 from wdsrel.hydraulics.model import Model
 from wdsrel.reliability.isolation import Isolations, find_isolations
 
@@ -26,3 +27,24 @@ class Consequences:
         pipe_segment = isolations.segment[len(model.node_ids) :][: model.pipe_count]
         share = (isolations.lost(demand) / (demand.sum() or 1.0)).clip(0, 1)
         return cls(isolations, demand, pipe_segment, isolations.lost(demand > 0) > 0, share)
+
+
+def demand_caveats(model: Model) -> tuple[str, ...]:
+    """Where base demand is a poor measure of who needs water, or of who can give it."""
+    ids, caveats = np.array(model.node_ids), []
+    base, mean = (
+        d.clip(0) / (d.clip(0).sum() or 1) for d in (model.base_demand_m3s, model.mean_demand_m3s)
+    )
+    if (hidden := (mean - base).clip(0)).sum() > 0.1:
+        largest = np.argsort(-hidden, kind="stable")[: min(3, np.count_nonzero(hidden))]
+        caveats.append(
+            f"Customers are weighed by base demand, which misses {hidden.sum():.0%} of the water "
+            f"drawn, because it is in their patterns; most of all at {some(ids[largest])}."
+        )
+    if (inflows := model.base_demand_m3s < 0).any():
+        caveats.append(
+            "A junction with negative demand counts as a source of any size: "
+            f"{some(ids[inflows])}. "
+            "`reliability --hydraulic` tests that."
+        )
+    return tuple(caveats)

@@ -1,5 +1,7 @@
 """`isolate`: which valves to close for one pipe, and who loses water."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +11,11 @@ import pandas as pd
 from wdsrel.errors import InputError, some
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.output import input_files
-from wdsrel.io.table import Column, TableSource, is_missing
+from wdsrel.io.table import Column, Table, TableFile, TableSource, is_missing
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network, require_network
 from wdsrel.network.valves import VALVE_COLUMNS, listed_ends
+from wdsrel.reliability.consequences import demand_caveats
 from wdsrel.reliability.isolation import find_isolations, source_nodes, valves_to_close
 from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
@@ -112,7 +115,7 @@ def isolate(
     network: Network,
     pipe: str,
     *,
-    stuck: TableSource | None = None,
+    stuck: TableSource | Sequence[tuple[str, str]] | None = None,
     customers: TableSource | None = None,
 ) -> Isolation:
     """Plan the shutdown of a pipe, or of any other link.
@@ -120,7 +123,8 @@ def isolate(
     Parameters
     ----------
     stuck
-        A table of ``link, node``: valves that will not close, so that the shutdown widens.
+        A table of ``link, node``, a list of such pairs, or ``"P3:N1,P4:N4"``: valves that
+        will not close, so that the shutdown widens.
     customers
         A table of ``node, customers`` and optionally ``critical`` (yes or no, or a count).
 
@@ -138,7 +142,7 @@ def isolate(
             f"{network.name} has no link {pipe!r}" + f"; did you mean {some(alike)}?" * bool(alike)
         )
     if stuck is not None:
-        table = read_table(stuck, VALVE_COLUMNS, "stuck valves")
+        table = _stuck_valves(stuck)
         broken = listed_ends(model, table)
         if (absent := broken & ~valved).any():
             link, node = replace(network.layer, ends=absent).table(model).iloc[0]
@@ -162,7 +166,7 @@ def isolate(
         nodes=nodes[cut_off[:count]],
         sources=tuple(nodes.index[inside[:count] & source_nodes(model)]),
         demand_lost_m3s=float(model.base_demand_m3s.clip(0)[cut_off[:count]].sum()),
-        assumptions=network.assumptions,
+        assumptions=network.assumptions + demand_caveats(model),
         settings={
             "network": network.file.name,
             "valves": network.layer.origin,
@@ -171,6 +175,18 @@ def isolate(
         },
         _inputs=network.inputs + input_files(stuck, customers),
     )
+
+
+def _stuck_valves(given: Any) -> Table:
+    source = given.source if isinstance(given, TableFile) else given
+    if isinstance(source, str) and re.fullmatch(r"[^:/\\]+:[^:/\\]+(,[^:/\\]+:[^:/\\]+)*", source):
+        source = [valve.split(":") for valve in source.split(",")]
+    if not isinstance(source, list | tuple):
+        return read_table(given, VALVE_COLUMNS, "stuck valves")
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in source):
+        raise InputError("each stuck valve must be a pair of a link and a node")
+    pairs = pd.DataFrame(source, columns=["link", "node"])
+    return replace(read_table(pairs, VALVE_COLUMNS, ""), name="stuck valves", row_word="number")
 
 
 def _customers(model: Model, source: TableSource) -> dict[str, Any]:

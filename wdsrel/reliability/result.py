@@ -121,6 +121,8 @@ class Assessment(Result):
             f"  Outages a year, average customer     {self.customer_outages_per_year:,.6g}",
             f"  Cost of the pipes                    {self.cost:,.2f}",
         ]
+        if len(self.cut_sets) and not self.cut_sets["pipes"].any():
+            lines.append("Those segments hold no pipe, and only pipes are taken to break.")
         worst = self.pipes["customer_outages_per_year"].nlargest(5)
         if worst.any():
             lines.append(
@@ -135,13 +137,15 @@ class Assessment(Result):
             if unsolved := figures["unsolved_segments"]:
                 lines.append(f"EPANET could not solve the shutdown of segment {some(unsolved)}.")
         if self.valves_to_maintain is not None:
-            first = (
-                f"{link} at {node}" for link, node, _ in self.valves_to_maintain.head().to_numpy()
-            )
+            worthwhile = self.valves_to_maintain.query("customer_outages_saved > 1e-15").head()
+            first = some(f"{link} at {node}" for link, node, _ in worthwhile.to_numpy())
+            layout = Consequences.of(self.network.model, self.network.layer.ends)
+            sure = self.segments["breaks_per_year"] @ layout.demand_share
             lines.append(
-                "With valves that stick, the average customer has "
-                f"{self.customer_outages_with_stuck_valves:.4g} outages a year. "
-                f"Maintain first: {some(first)}."
+                f"Valves that stick take the average customer from {sure:.4g} to "
+                f"{self.customer_outages_with_stuck_valves:.4g} cut-offs a year."
+                + f" Maintain first: {first}."
+                * bool(first)
             )
         if self.by_year is not None:
             last = self.by_year["outages_per_year"].iloc[-1]

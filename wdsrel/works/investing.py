@@ -10,7 +10,8 @@ import pandas as pd
 from wdsrel.amounts import resolve_amount
 from wdsrel.design.formulation import Brief, formulate
 from wdsrel.design.sizes import offered_sizes
-from wdsrel.errors import InfeasibleError, InputError, require_choice, require_number
+from wdsrel.errors import InfeasibleError, InputError, counted, require_choice, require_number
+from wdsrel.hydraulics.scenario import Scenario, peak_moment
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
@@ -46,12 +47,15 @@ class Investment(Result):
         In order, with each one's cost, and its gain in customer outages after those before it.
     curves
         Customer outages against spending, for the mix and for each lever alone.
+    refused_loops
+        Those that would have paid, but failed in EPANET, with the `cause`.
     """
 
     before: Assessment
     after: Assessment
     works: pd.DataFrame
     curves: pd.DataFrame
+    refused_loops: pd.DataFrame
     budget: float
     _work_by_pipe: pd.Series
     _title = "Where to invest"
@@ -79,6 +83,7 @@ class Investment(Result):
             "budget": self.budget,
             "spent": self.works["cost"].sum(),
             "works": self.works.reset_index().to_dict("records"),
+            "refused_loops": self.refused_loops.to_dict("records"),
             "levers_alone": ends.drop("mix").to_dict(),
         }
 
@@ -90,9 +95,14 @@ class Investment(Result):
         first = self.works.head(10)
         return [
             f"Spending {self.works['cost'].sum():,.0f} of {self.budget:,.0f} on "
-            f"{len(self.works):,} works takes the average customer's outages "
+            f"{counted(len(self.works), 'job')} takes the average customer's outages "
             f"from {old:.6g} to {new:.6g} a year.",
             f"Each lever alone would reach: {alone}.",
+            *(
+                f"EPANET refused {counted(len(self.refused_loops), 'loop')}, such as {start} to "
+                f"{end}: {cause}."
+                for start, end, cause in self.refused_loops.head(1).to_numpy()
+            ),
             *(
                 f"  {w.Index:>2}. {w.lever}: {w.work[:70]} (cost {w.cost:,.0f}, gain {w.gain:.3g})"
                 for w in first.itertuples()
@@ -107,6 +117,7 @@ class Investment(Result):
         return {
             "works": self.works,
             "levers": self.curves,
+            "refused_loops": self.refused_loops,
             "valves": self.network.valves,
             "break_rates": rates,
         }
@@ -148,6 +159,7 @@ def invest(
     The other settings are `optimize`'s.
     """
     settings = dict(locals())
+    levers = levers.split(",") if isinstance(levers, str) else levers
     for lever in levers or [None]:  # type: ignore[list-item]
         require_choice("a lever", lever, LEVERS)
     names = (
@@ -171,16 +183,21 @@ def invest(
     site = Site(
         problem.rows,
         problem.duration_s,
+        Scenario(
+            0, peak_moment(network.model, problem.duration_s), required_pressure_m=min_pressure_m
+        ),
         found.rates,
         found.catalog,
         read_valve_prices(valve_prices, found.catalog, notes),
         sizes,
     )
     today = State(network, before.pipes["breaks_per_year"].to_numpy())
-    looped = [today]
+    looped, refused = [today], list[tuple[str, str, str]]()
     if "loops" in levers:
         longest = require_number("longest_loop_m", longest_loop_m, above=0)
-        looped = site.add_loops(today, candidate_loops(network, loops, longest, notes), money)
+        looped, refused = site.add_loops(
+            today, candidate_loops(network, loops, longest, notes), money
+        )
         notes.append("A new pipe has a valve at each end, and the network's median roughness.")
     if "replacements" in levers:
         notes.append(found.rates.renewal_note)
@@ -201,7 +218,7 @@ def invest(
         for state, options in valves.items()
     ]
     best = min([*mixes, *strategies.values()], key=lambda state: (state.outages, state.cost))
-    if not site.holds(best.network.model):
+    if site.faults(best.network.model):
         raise InfeasibleError("the works failed when the new file was simulated afresh")
     lists = {name: _ordered(today, state) for name, state in {"mix": best, **strategies}.items()}
     origin = pd.DataFrame({"spent": [0.0], "customer_outages_per_year": [today.outages]})
@@ -230,6 +247,7 @@ def invest(
         ),
         works=lists["mix"],
         curves=curves.droplevel(1),
+        refused_loops=pd.DataFrame(refused, columns=["from_node", "to_node", "cause"]),
         budget=money,
         _work_by_pipe=_by_pipe(best),
         assumptions=before.assumptions + tuple(notes),

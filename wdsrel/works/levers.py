@@ -1,5 +1,6 @@
 """The three ways to spend money on an existing network, each applied to a state of it."""
 
+import contextlib
 import heapq
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ import pandas as pd
 
 from wdsrel.arrays import Floats, Mask, sum_by
 from wdsrel.design.catalog import Catalog
+from wdsrel.hydraulics.delivery import Deliveries
 from wdsrel.hydraulics.limits import Rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
@@ -17,10 +19,12 @@ from wdsrel.hydraulics.toolkit import LinkKind
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import BreakRates
+from wdsrel.reliability.shutdowns import Shutdown
 from wdsrel.works.loops import hoped_gains
 from wdsrel.works.valve_plan import with_sites
 
 _MOST_LOOP_TRIALS, _MOST_LOOP_CHECKS, _MOST_SIZE_CHECKS = 400, 80, 40
+_CARRIED_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -74,18 +78,36 @@ class Site:
 
     rows: Rows
     duration_s: int
+    peak: Scenario
     rates: BreakRates
     pipe_prices: Catalog
     valve_prices: Catalog
     sizes_m: Floats
 
-    def holds(self, model: Model) -> bool:
+    def faults(self, model: Model) -> list[str]:
         run = simulate(model, self.duration_s)
         margin = replace(self.rows, model=model).margins(run, model.diameter_m[: model.pipe_count])
-        return run.converged and bool((margin >= 0).all())
+        return self.rows.misses(margin) if run.converged else ["convergence"]
 
-    def add_loops(self, state: State, loops: pd.DataFrame, budget: float) -> list[State]:
-        """The state after each further loop, best gain for its cost first. EPANET checks each."""
+    def _carries(self, old: State, new: State) -> bool:
+        """Whether a loop, at the peak hour, supplies those it rescues in its best shutdown."""
+        before, after = old.consequences, new.consequences
+        pipe = int((old.breaks * (old.exposure - new.exposure[:-1])).argmax())
+        was, now = (
+            Shutdown.of_segment(state.network.model, c.isolations, c.pipe_segment[pipe])
+            for state, c in ((old, before), (new, after))
+        )
+        rescued = np.setdiff1d(was.nodes[was.nodes < old.network.model.junction_count], now.nodes)
+        with contextlib.closing(Deliveries(new.network.model, self.peak)) as deliveries:
+            today, shut = deliveries.today, deliveries.without(now.links, now.nodes)
+        usual, left = ((d.demand_m3s - d.shortfall_m3s)[rescued].sum() for d in (today, shut))
+        return shut.converged and left >= _CARRIED_SHARE * usual
+
+    def add_loops(
+        self, state: State, loops: pd.DataFrame, budget: float
+    ) -> tuple[list[State], list[tuple[str, str, str]]]:
+        """The state after each further loop, best for its cost first; and those EPANET refuses."""
+        refused, names = [], state.network.model.node_ids
         length_m, diameter_m = loops["length_m"].to_numpy(), loops["diameter_m"].to_numpy()
         listed = self.pipe_prices.price(diameter_m) * length_m + 2 * self.valve_prices.price(
             diameter_m
@@ -109,21 +131,26 @@ class Site:
             if as_of == len(states):
                 checks -= 1
                 network = state.network._with_pipe(start, end, length_m[loop], diameter_m[loop])
-                if self.holds(network.model):
-                    breaks = float(
-                        self.rates.new_per_km(diameter_m[[loop]])[0] * length_m[loop] / 1e3
+                breaks = self.rates.new_per_km(diameter_m[[loop]]) * length_m[loop] / 1e3
+                work = Work("loop", float(cost[loop]), len(state.breaks))
+                looped = State(network, np.append(state.breaks, breaks), (*state.works, work))
+                if faults := self.faults(network.model):
+                    refused.append(
+                        (names[start], names[end], f"the network then misses {faults[0]}")
                     )
-                    work = Work("loop", float(cost[loop]), len(state.breaks))
-                    states.append(
-                        State(network, np.append(state.breaks, breaks), (*state.works, work))
+                elif not self._carries(state, looped):
+                    refused.append(
+                        (names[start], names[end], "it cannot carry the water in a shutdown")
                     )
+                else:
+                    states.append(looped)
             elif trials:
                 trials -= 1
                 after = Consequences.of(*_sketch_loop(state.network, start, end))
                 gain = state.outages - state.breaks @ after.demand_share[after.pipe_segment[:-1]]
                 if gain > 1e-12:
                     heapq.heappush(queue, (-gain / cost[loop], loop, len(states)))
-        return states
+        return states, refused
 
     def replacements(self, state: State, budget: float, barred: Mask | None = None) -> list[Work]:
         """By gain for the cost. A pipe is renewed at its size or a larger one, never a smaller."""

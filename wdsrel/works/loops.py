@@ -114,7 +114,7 @@ def _proposed(model: Model, points: Floats, longest_m: float, notes: list[str]) 
 
 
 def _listed(model: Model, points: Floats, source: TableSource, notes: list[str]) -> pd.DataFrame:
-    table = read_table(source, _COLUMNS, "loops")
+    table = read_table(source, _COLUMNS, "loops", no_spare_columns=True)
     start, end = (
         table.lookup(column, model.node_ids, "node") for column in ("from_node", "to_node")
     )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from wdsrel.amounts import resolve_amount
 from wdsrel.arrays import Floats
 from wdsrel.design.catalog import DIAMETER, PRICE_NAMES, Catalog, read_catalog
 from wdsrel.errors import InputError, counted, require_number, require_whole, some
@@ -123,7 +124,7 @@ def add_valves(
     network: Network,
     count: int | None = None,
     *,
-    budget: float | None = None,
+    budget: float | str | None = None,
     prices: TableSource | None = None,
     break_rates: RateSource | None = None,
 ) -> ValvePlan:
@@ -143,7 +144,10 @@ def add_valves(
         limit = float(require_whole("count", count, 1))
     else:
         catalog = valve_prices(prices, read_catalog(None), notes)
-        limit, each = require_number("budget", budget, at_least=0), catalog.price(diameter_m)
+        limit, each = (
+            require_number("budget", resolve_amount("budget", budget or 0, before.cost)),
+            catalog.price(diameter_m),
+        )
         notes += catalog.assumptions(diameter_m) if prices is not None else ()
     breaks = before.pipes["breaks_per_year"].to_numpy()
     options = best_valves(network.model, network.layer.ends, breaks, each, limit)
