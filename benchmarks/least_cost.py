@@ -1,15 +1,17 @@
 """Least-cost designs and fronts of the published benchmarks, beside pymoo's GA.
 
-python least_cost.py [TLN HAN MOD BIN fronts]
+python least_cost.py [TLN HAN MOD BIN fronts cores]
 """
 
 import contextlib
 import math
 import statistics
 import sys
+from functools import partial
 
 import numpy as np
-from common import header, row, shared
+from common import header, row, shared, timed
+from distributed import Client
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.operators.crossover.sbx import SBX
@@ -115,10 +117,30 @@ def fronts() -> None:
         )
 
 
+def cores() -> None:
+    network, options = benchmark("HAN")
+    options |= {"objective": "cost"}
+    header("Job", "One core", "Two", "Speed-up")
+    jobs = {
+        "One search of 1,500 simulations": partial(wdsrel.optimize, network, evaluations=1500),
+        "A study of 8 cases of 200": partial(
+            wdsrel.study, [network], seeds=range(8), evaluations=200
+        ),
+    }
+    for name, job in jobs.items():
+        one, two = (timed(partial(job, workers=count, **options))[0] for count in (1, 2))
+        row(name, f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}")
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as client:
+        two = timed(partial(job, scheduler=client, **options))[0]
+    row("The same on Dask", "", f"{two:.1f} s", f"{one / two:.2f}")
+
+
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or [*TARGETS, "fronts"]
+    chosen = sys.argv[1:] or [*TARGETS, "fronts", "cores"]
     header(
         "Problem", "Target", "Reached", "Median cost; simulations, time", "Slowest", "pymoo's GA"
     )
     for name in chosen:
-        fronts() if name == "fronts" else least_cost(name)
+        least_cost(name) if name in TARGETS else {"fronts": fronts, "cores": cores}[name]()

@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from support import TOWN, TOWN_VALVES, load_text, wntr_results
+from support import CASES, TOWN, TOWN_VALVES, load_text, wntr_results
 
 import wdsrel
 
@@ -88,3 +88,8 @@ def test_a_loop_too_thin_to_carry_the_water_is_refused_with_its_cause():
     )
     assert found.works.empty
     assert "C to D: it cannot carry the water" in found.summary()
+
+
+def test_a_loop_is_tested_with_the_pumps_as_they_are_at_the_peak_hour():
+    found = wdsrel.invest(wdsrel.load("Net3", CASES / "Net3_valves.csv"), "1%", levers="loops")
+    assert len(found.works) > 0

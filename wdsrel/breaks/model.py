@@ -95,10 +95,17 @@ class BreakModel:
                 )
             ids = pd.Index([str(name) for name in content["pipes"]["pipe"]], name="pipe")
             pipes = pd.DataFrame({c: content["pipes"][c] for c in _COLUMNS}, ids, dtype=float)
-            if ids.has_duplicates or not (np.isfinite(pipes) & (pipes > 0)).all(axis=None):
-                raise ValueError("a pipe is repeated, or has a value that is not a positive number")
-            ageing, exponent, average, new = (require_number(n, content[n]) for n in _NUMBERS)
-            year = require_whole("year", content["year"], FIRST_YEAR)
+            if ids.has_duplicates or not ((pipes > 1e-100) & (pipes < 1e9)).all(axis=None):
+                raise ValueError(
+                    "a pipe is repeated, or has a value that is not a plausible positive number"
+                )
+            if pipes["diameter_mm"].min() < 1e-6:
+                raise ValueError("a diameter is too small to be real")
+            ageing, exponent, average, new = (
+                require_number(n, content[n], at_least=-most, at_most=most)
+                for n, most in zip(_NUMBERS, (30, 30, 1e9, 1e9), strict=True)
+            )
+            year = require_whole("year", content["year"], FIRST_YEAR, 9999)
             return cls(
                 pipes, ageing, exponent, average, new, year, tuple(map(str, content["assumptions"]))
             )

@@ -86,4 +86,5 @@ def plot_study(table: pd.DataFrame, ax: Axes | None) -> Axes:
 def money_chart(ax: Axes | None, title: str, across: str, up: str) -> Axes:
     ax = chart(ax, title, across, up)
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.locator_params(axis="x", nbins=6)
     return ax

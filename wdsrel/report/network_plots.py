@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
 
 from wdsrel.arrays import Floats, Mask
 from wdsrel.report.geometry import Geometry, geometry, valve_points
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
     from wdsrel.network.network import Network
     from wdsrel.reliability.isolating import Isolation
     from wdsrel.reliability.result import Assessment
+
+
+_KEY_BELOW: dict = {"frameon": False, "ncols": 3, "loc": "upper center", "bbox_to_anchor": (0.5, 0)}
 
 
 def plot_risk(assessment: "Assessment", ax: Axes | None) -> Axes:
@@ -36,10 +40,11 @@ def plot_worst_segments(assessment: "Assessment", ax: Axes | None) -> Axes:
 
 def plot_ageing(assessment: "Assessment", ax: Axes | None) -> Axes:
     assert assessment.by_year is not None
-    ax = chart(
-        ax, f"{assessment.network.name} as it ages", "year", "chance of a year with no outage"
-    )
-    ax.plot(assessment.by_year["reliability"], color=BLUE)
+    likely = assessment.by_year["reliability"].max() > 0.01
+    label = "chance of a year with no outage" if likely else "outages a year"
+    ax = chart(ax, f"{assessment.network.name} as it ages", "year", label)
+    ax.plot(assessment.by_year["reliability" if likely else "outages_per_year"], color=BLUE)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
 
@@ -51,7 +56,7 @@ def plot_changes(design: "Design", ax: Axes | None) -> Axes:
     ).to_numpy()
     for chosen, colour, label in ((growth > 0, BLUE, "larger"), (growth < 0, ORANGE, "smaller")):
         _draw(ax, shapes, chosen, colors=colour, linewidths=2, label=f"{label} ({chosen.sum():,})")
-    ax.legend(frameon=False)
+    ax.legend(**_KEY_BELOW)
     return ax
 
 
@@ -64,11 +69,11 @@ def plot_isolation(result: "Isolation", ax: Axes | None) -> Axes:
     spots = valve_points(network, shapes, result.valves)
     ax.scatter(spots[:, 0], spots[:, 1], marker="X", s=70, color="black", zorder=4, label="close")
     shown = np.vstack([spots, *(shapes.links[link] for link in np.flatnonzero(effect.notna()))])
-    margin = 0.5 * np.ptp(shown, axis=0).max() + 0.02 * np.ptp(shapes.nodes, axis=0).max()
+    margin = 0.1 * np.ptp(shown, axis=0).max() + 0.05 * np.ptp(shapes.nodes, axis=0).max()
     ax.set_aspect("equal", adjustable="box")
     ax.set_xlim(shown[:, 0].min() - margin, shown[:, 0].max() + margin)
     ax.set_ylim(shown[:, 1].min() - margin, shown[:, 1].max() + margin)
-    ax.legend(frameon=False)
+    ax.legend(**_KEY_BELOW)
     return ax
 
 

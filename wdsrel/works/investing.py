@@ -18,14 +18,13 @@ from wdsrel.io.table import TableSource
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.reliability.assessment import build_assessment
-from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
 from wdsrel.report.map_view import MapView
 from wdsrel.results import Result
-from wdsrel.works.levers import Site, State, Work
+from wdsrel.works.levers import Site, State
 from wdsrel.works.loops import candidate_loops
-from wdsrel.works.valve_plan import site_table
+from wdsrel.works.ordering import ordered_works
 from wdsrel.works.valve_plan import valve_prices as read_valve_prices
 from wdsrel.works.valve_search import Option, best_valves
 
@@ -220,7 +219,9 @@ def invest(
     best = min([*mixes, *strategies.values()], key=lambda state: (state.outages, state.cost))
     if site.faults(best.network.model):
         raise InfeasibleError("the works failed when the new file was simulated afresh")
-    lists = {name: _ordered(today, state) for name, state in {"mix": best, **strategies}.items()}
+    lists = {
+        name: ordered_works(today, state) for name, state in {"mix": best, **strategies}.items()
+    }
     origin = pd.DataFrame({"spent": [0.0], "customer_outages_per_year": [today.outages]})
     curves = pd.concat(
         {
@@ -296,55 +297,3 @@ def _mix(site: Site, state: State, options: list[Option], money: float, replaces
 
     valved = min(states, key=hoped)
     return site.replace_pipes(valved, money - valved.cost)
-
-
-def _ordered(today: State, final: State) -> pd.DataFrame:
-    """Works by gain for their cost. Each is tried in the order chosen, then in the order found."""
-    model, count = final.network.model, len(today.breaks)
-
-    def gains(works: Sequence[Work]) -> np.ndarray:
-        breaks = np.append(today.breaks, final.breaks[count:])
-        valved, closed = final.network.layer.ends.copy(), model.always_closed.copy()
-        valved.ravel()[[site for work in works for site in work.sites]] = False
-        closed[count : len(breaks)] = True
-        values = []
-        for work in (None, *works):
-            if work and work.lever == "replacement":
-                breaks[work.pipe] = work.breaks
-            else:
-                if work:
-                    valved.ravel()[list(work.sites)], closed[work.pipe] = (
-                        True,
-                        closed[work.pipe] and work.lever != "loop",
-                    )
-                now = Consequences.of(replace(model, always_closed=closed), valved)
-            values.append(breaks @ now.demand_share[now.pipe_segment])
-        return -np.diff(values)
-
-    cost = np.array([work.cost for work in final.works])
-    works = [
-        final.works[k] for k in np.argsort(-gains(final.works) / cost.clip(1e-9), kind="stable")
-    ]
-    table = pd.DataFrame(
-        [(work.lever, _describe(final.network, work), work.cost) for work in works],
-        pd.RangeIndex(1, len(works) + 1, name="order"),
-        ["lever", "work", "cost"],
-    ).assign(gain=gains(works))
-    return table.assign(
-        spent=table["cost"].cumsum(),
-        customer_outages_per_year=today.outages - table["gain"].cumsum(),
-    )
-
-
-def _describe(network: Network, work: Work) -> str:
-    model, units = network.model, network.model.units
-    if work.lever == "valves":
-        return ", ".join(
-            f"{link} at {node}" for link, node in site_table(network, work.sites).to_numpy()
-        )
-    length = f"{model.length_m[work.pipe] / units.length_m:,.0f} {units.length}"
-    size = f"{length} of {model.diameter_m[work.pipe] / units.diameter_m:g} {units.diameter}"
-    ends = (
-        f" from {model.node_ids[model.start[work.pipe]]} to {model.node_ids[model.end[work.pipe]]}"
-    )
-    return f"{model.link_ids[work.pipe]}{ends * (work.lever == 'loop')}, {size}"

@@ -24,6 +24,7 @@ from wdsrel.works.loops import hoped_gains
 from wdsrel.works.valve_plan import with_sites
 
 _MOST_LOOP_TRIALS, _MOST_LOOP_CHECKS, _MOST_SIZE_CHECKS = 400, 80, 40
+_FULL_SEARCH_PIPES = 1500  # a larger network gets fewer, as each takes longer
 _CARRIED_SHARE = 0.9
 
 
@@ -98,7 +99,18 @@ class Site:
             for state, c in ((old, before), (new, after))
         )
         rescued = np.setdiff1d(was.nodes[was.nodes < old.network.model.junction_count], now.nodes)
-        with contextlib.closing(Deliveries(new.network.model, self.peak)) as deliveries:
+        # New pipes come before the pumps and valves, and so move them along.
+        first, added, moment = (
+            self.rows.model.pipe_count,
+            len(new.breaks) - self.rows.model.pipe_count,
+            self.peak.moment,
+        )
+        links = tuple(
+            (link + added * (link >= first), is_open, setting)
+            for link, is_open, setting in moment.links
+        )
+        peak = replace(self.peak, moment=replace(moment, links=links))
+        with contextlib.closing(Deliveries(new.network.model, peak)) as deliveries:
             today, shut = deliveries.today, deliveries.without(now.links, now.nodes)
         usual, left = ((d.demand_m3s - d.shortfall_m3s)[rescued].sum() for d in (today, shut))
         return shut.converged and left >= _CARRIED_SHARE * usual
@@ -122,7 +134,12 @@ class Site:
         # A loop's gain mostly falls as others are built, so it is reworked only when it leads.
         queue = [(-ratio, loop, -1) for loop, ratio in enumerate(hoped.tolist()) if ratio > 0]
         heapq.heapify(queue)
-        states, trials, checks = [state], _MOST_LOOP_TRIALS, _MOST_LOOP_CHECKS
+        share = float(np.clip(_FULL_SEARCH_PIPES / len(state.breaks), 0.1, 1))
+        states, trials, checks = (
+            [state],
+            int(share * _MOST_LOOP_TRIALS),
+            int(share * _MOST_LOOP_CHECKS),
+        )
         while queue and checks:
             _, loop, as_of = heapq.heappop(queue)
             state, (start, end) = states[-1], loops[["start", "end"]].iloc[loop]
