@@ -109,3 +109,16 @@ def steady(network):
     model = network.to_wntr()
     model.options.time.duration = 0
     return wdsrel.load(model, network.valves)
+
+
+def test_a_guarded_sweep_from_under_todays_cost_is_the_same_with_a_checkpoint(tmp_path):
+    town = wdsrel.load(TOWN, TOWN_VALVES)
+    options = {"hours": 0, "evaluations": 150, "workers": 1, "min_velocity_mps": 0}
+    options |= {"min_pressure_m": 35, "diameters": [3, 4, 6, 8, 12], "check_shutdowns": True}
+    plain, kept = (
+        wdsrel.sweep(town, "92%,100%", checkpoint=path, **options).points
+        for path in (None, tmp_path / "saved.json")
+    )
+    assert plain.equals(kept)
+    assert plain["shutdowns_worse"].tolist() == [0, 0]
+    assert plain["value"].is_monotonic_decreasing

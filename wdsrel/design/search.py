@@ -84,7 +84,9 @@ class Search:
         """Search until a limit or a stall. A `brief` search only mends and polishes its start."""
         effort = self.effort(problem.relaxation.bound)
         with self.crew(problem, effort.failures) as workers:
-            journal = Journal(workers, effort, self.checkpoint, f"{problem.fingerprint}:{brief}")
+            # Brief searches may follow each other on one problem, each with its own seed.
+            name = f"{problem.fingerprint}:{brief and self.seed}"
+            journal = Journal(workers, effort, self.checkpoint, name)
             try:
                 guided = self.method == "guided"
                 state = journal.restore() or _begin(workers.local, effort, warm_starts, guided)

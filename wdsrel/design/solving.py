@@ -49,12 +49,14 @@ def _solve_guarded(
     for turn in range(_MOST_STAGES):
         stage = _stage(search, effort, turn).run(problem, starts, brief=effort is not None)
         effort = stage.after(effort) if effort else stage
-        if safe and not (effort.best and effort.best.rank < safe[0].rank):
-            if _spent(search, effort) or "limit" not in effort.stopped:
-                break
-            continue
-        network = checked_network(formulation, problem, effort)
         assert effort.best is not None
+        gained = effort.best.feasible and not (safe and safe[0].rank <= effort.best.rank)
+        if not gained and "limit" in effort.stopped and not _spent(search, effort):
+            starts = [effort.best.choice, *starts[:1]]
+            continue
+        if safe and not gained:
+            break
+        network = checked_network(formulation, problem, effort)
         shutdowns = guard.compare(network.model)
         rise = (shutdowns["design_m3s"] - shutdowns["today_m3s"])[shutdowns["worse"]]
         if rise.empty:
@@ -62,6 +64,8 @@ def _solve_guarded(
         else:
             problem = replace(problem, checks=(*problem.checks, guard.check(rise.idxmax())))
             problem = _held(problem, guard.culprits(network.model, rise.index))
+            if not safe and problem.spare(problem.start) < 0:  # today's design is no way back
+                starts = [effort.best.choice, *warm_starts]
         if safe and (_spent(search, effort) or (rise.empty and "limit" not in effort.stopped)):
             break
     if safe is None or effort is None:
@@ -156,6 +160,7 @@ def _design(
     changes = after.pipes[["segment", "cut_set", "length_m"]].assign(**columns)
     anew = tuple(f"In the design: {a}" for a in after.assumptions if a not in before.assumptions)
     history = [(evals, secs, value) for _, evals, secs, miss, value in effort.history if not miss]
+    history = [step for step in history if step[2] >= best.value]  # any lower was unsafe
     return Design(
         before=before,
         after=after,

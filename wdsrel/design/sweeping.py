@@ -124,7 +124,11 @@ def sweep(
     for point, case in enumerate(cases, 1):
         earlier = list(designs.values())[-1:]
         try:
-            designs[point] = solve(case, search, [design._choice for design in earlier], guard)
+            found = solve(case, search, [design._choice for design in earlier], guard)
+            if earlier and found.value > earlier[0].value:  # a guard's loading case can rule it out
+                own = ("budget", "bound", "settings", "evaluations", "stopped")
+                found = replace(earlier[0], **{name: getattr(found, name) for name in own})
+            designs[point] = found
             rows[point] = {"budget": case.problem.capacity, **outcome_row(designs[point])}
         except InfeasibleError as error:
             rows[point] = {"budget": case.problem.capacity, **outcome_row(None, str(error))}
