@@ -116,7 +116,7 @@ def test_a_guarded_sweep_from_under_todays_cost_is_the_same_with_a_checkpoint(tm
     options = {"hours": 0, "evaluations": 150, "workers": 1, "min_velocity_mps": 0}
     options |= {"min_pressure_m": 35, "diameters": [3, 4, 6, 8, 12], "check_shutdowns": True}
     plain, kept = (
-        wdsrel.sweep(town, "92%,100%", checkpoint=path, **options).points
+        wdsrel.sweep(town, "97%,100%", checkpoint=path, **options).points
         for path in (None, tmp_path / "saved.json")
     )
     assert plain.equals(kept)

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import subprocess
@@ -10,7 +11,7 @@ import pytest
 from support import CASES, SAMPLE, SAMPLE_VALVES, TOWN, TOWN_VALVES
 
 import wdsrel
-from wdsrel.design import studies
+from wdsrel.design import studies, workers
 from wdsrel.parallel import Lost, Pool
 
 GRID = {"valves": [SAMPLE_VALVES, "n-1"], "budgets": "100%,120%", "seeds": [0, 1]}
@@ -68,14 +69,16 @@ def test_a_worker_that_dies_or_hangs_costs_one_job():
     assert "hung" in results[1].cause
 
 
-def test_the_search_outlives_a_killed_worker():
+def test_the_search_outlives_a_killed_worker(monkeypatch):
+    monkeypatch.setattr(workers, "_SOLO_SECONDS", 0)
     killed = []
 
     def kill_one(now):
-        workers = [p for p in psutil.Process().children() if "popen_loky" in " ".join(p.cmdline())]
-        busy = [worker for worker in workers if worker.status() == psutil.STATUS_RUNNING]
-        if busy and len(killed) < 3:
-            killed.append(busy[0].kill())
+        for child in psutil.Process().children() if len(killed) < 3 else ():
+            with contextlib.suppress(psutil.Error):  # it may be the one just killed
+                if "popen_loky" in " ".join(child.cmdline()) and child.status() == "running":
+                    killed.append(child.kill())
+                    return
 
     town = wdsrel.load(TOWN, TOWN_VALVES)
     best = wdsrel.optimize(town, hours=0, evaluations=400, workers=2, progress=kill_one)
