@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import CASES, TOWN, TOWN_VALVES, load_text, tangled_networks
+from support import CASES, TOWN, TOWN_VALVES, load_text, shared, tangled_networks
 
 import wdsrel
 
@@ -174,3 +174,11 @@ def test_stuck_valves_equal_the_sum_over_all_outcomes(sample):
 def test_demand_hidden_in_a_pattern_is_pointed_out(sample):
     assert "most of all at 203" in wdsrel.isolate(wdsrel.load("Net3"), "233").summary()
     assert "patterns" not in wdsrel.isolate(sample, "P2", stuck="P4:N4").summary()
+
+
+def test_shutting_the_only_source_of_a_looped_network_counts_as_solved():
+    network = wdsrel.load(shared("data/design/HAN.inp"))
+    network = network.with_diameters(dict.fromkeys(network.pipes.index, 1016))
+    segments = wdsrel.assess(network, hydraulic=True).segments
+    assert segments["converged"].all()
+    assert segments["undelivered_m3s"].max() == pytest.approx(19940 / 3600)

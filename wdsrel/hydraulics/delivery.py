@@ -55,6 +55,15 @@ class Deliveries:
                 self.scenario_without(links, nodes).open(self.model)
             ) as project:
                 found = self._run(project)
+        if not found.converged and nodes.size:
+            # Demands that nothing can reach can keep EPANET from settling, so try without them.
+            scenario = replace(self.scenario, shut=tuple(links.tolist()), dry=tuple(nodes.tolist()))
+            with contextlib.closing(scenario.open(self.model)) as project:
+                found = self._run(project)
+            cut = nodes[nodes < len(found.demand_m3s)]
+            found.demand_m3s[cut] = self.today.demand_m3s[cut]
+            if not np.delete(self.today.demand_m3s, cut).any():  # no one is left to solve for
+                found = replace(found, converged=True)
         # EPANET prints a head, and a trickle, for a junction that nothing reaches.
         junctions = nodes[nodes < len(found.demand_m3s)]
         found.shortfall_m3s[junctions], found.pressure_m[junctions] = found.demand_m3s[junctions], 0

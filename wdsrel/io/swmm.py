@@ -53,6 +53,8 @@ def read_swmm(path: FilePath, encoding: str | None) -> SwmmModel:
     def level(node: str, offset: Any, line: int) -> float:
         if node.upper() not in inverts:
             raise InputError(f"{path}, line {line}: there is no node {node!r}")
+        if isinstance(offset, float) and abs(offset) > 1e12:
+            raise InputError(f"{path}, line {line}: an offset cannot be {offset}")
         invert = _number(path, *inverts[node.upper()], "elevation")
         raised = (
             0.0
