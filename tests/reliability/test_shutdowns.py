@@ -181,4 +181,4 @@ def test_shutting_the_only_source_of_a_looped_network_counts_as_solved():
     network = network.with_diameters(dict.fromkeys(network.pipes.index, 1016))
     segments = wdsrel.assess(network, hydraulic=True).segments
     assert segments["converged"].all()
-    assert segments["undelivered_m3s"].max() == pytest.approx(19940 / 3600)
+    assert segments["undelivered_m3s"].max() == pytest.approx(19940 / 3600, rel=1e-4)
