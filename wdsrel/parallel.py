@@ -36,7 +36,7 @@ class Pool:
     """Each worker builds `prepare(*arguments)` once, and every job gets that as first argument."""
 
     def __init__(self, count: int, prepare: Callable[..., Any] = dict, *arguments: Any) -> None:
-        self._setup = (prepare, arguments)
+        self._setup = (os.getpid(), prepare, arguments)
         # An executor each, as loky gives up all of an executor's workers when one dies.
         self._executors: list[Any] = [None] * count
 
@@ -88,19 +88,20 @@ class Pool:
             self._executors[slot] = None
 
 
-def _prepare(prepare: Callable[..., Any], arguments: tuple) -> None:
+def _prepare(parent: int, prepare: Callable[..., Any], arguments: tuple) -> None:
     global _context
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    threading.Thread(target=_leave_with_parent, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_leave_with_parent, args=(parent,), daemon=True).start()
     _context = prepare(*arguments)
 
 
 def _leave_with_parent(parent: int) -> None:
+    """The parent names itself, as it may be killed before this process has started up."""
     import psutil
 
     try:
         process = psutil.Process(parent)
-        while process.is_running() and os.getppid() == parent:
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(1)
     finally:
         os._exit(1)

@@ -142,3 +142,10 @@ def test_a_version_1_checkpoint_resumes(sample, save):
     options = {"evaluations": 90, "min_velocity_mps": 0, "progress": seen.append}
     assert wdsrel.optimize(sample, checkpoint=path, resume=True, **options).evaluations > 40
     assert seen[0].evaluations > 20
+
+
+def test_a_worker_leaves_when_its_parent_is_killed_as_it_starts():
+    script = "import os, wdsrel.parallel as p; p.Pool(1)._submit(0, print, 0); os._exit(9)"
+    # The output stays open, and this times out, for as long as any worker lives.
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert done.returncode == 9
