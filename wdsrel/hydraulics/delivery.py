@@ -1,6 +1,5 @@
 """What each junction receives, pressure-driven, with and without a set of links shut."""
 
-import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,23 +50,22 @@ class Deliveries:
             found = self._run(self._project)
             self._project.set_link_values(LinkValue.INITIAL_STATUS, indexes, [1] * len(indexes))
         else:
-            with contextlib.closing(
-                self.scenario_without(links, nodes).open(self.model)
-            ) as project:
-                found = self._run(project)
+            found = self._run_afresh(self.scenario_without(links, nodes))
+        junctions = nodes[nodes < len(found.demand_m3s)]
         if not found.converged and nodes.size:
             # Demands that nothing can reach can keep EPANET from settling, so try without them.
             scenario = replace(self.scenario, shut=tuple(links.tolist()), dry=tuple(nodes.tolist()))
-            with contextlib.closing(scenario.open(self.model)) as project:
-                found = self._run(project)
-            cut = nodes[nodes < len(found.demand_m3s)]
-            found.demand_m3s[cut] = self.today.demand_m3s[cut]
-            if not np.delete(self.today.demand_m3s, cut).any():  # no one is left to solve for
+            found = self._run_afresh(scenario)
+            found.demand_m3s[junctions] = self.today.demand_m3s[junctions]
+            if not np.delete(self.today.demand_m3s, junctions).any():  # no one is left to solve for
                 found = replace(found, converged=True)
         # EPANET prints a head, and a trickle, for a junction that nothing reaches.
-        junctions = nodes[nodes < len(found.demand_m3s)]
         found.shortfall_m3s[junctions], found.pressure_m[junctions] = found.demand_m3s[junctions], 0
         return found
+
+    def _run_afresh(self, scenario: Scenario) -> Delivery:
+        with scenario.open(self.model) as project:
+            return self._run(project)
 
     def _run(self, project: Project) -> Delivery:
         units, count = self.model.units, self.model.junction_count

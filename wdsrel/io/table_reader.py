@@ -46,7 +46,7 @@ def read_table(
     if best.missing or not best.header:
         raise InputError(best.complaint(what))
     if best.doubts and no_spare_columns:
-        raise InputError(best.doubts[0].partition(". It is not used")[0])
+        raise InputError(next(iter(best.doubts.values())))
     return _fill(best, options)
 
 
@@ -62,7 +62,7 @@ class _Search:
     positions: dict[str, int] = field(default_factory=dict)
     factors: dict[str, float] = field(default_factory=dict)
     fault: str = ""
-    doubts: list[str] = field(default_factory=list)
+    doubts: dict[str, str] = field(default_factory=dict)  # by column
 
     def complaint(self, what: str) -> str:
         if self.fault or not self.read:
@@ -135,7 +135,7 @@ def _match_columns(search: _Search, columns: Sequence[Column], renamed: dict[str
             if column.required:
                 search.fault = cause
             else:
-                search.doubts.append(f"{cause}. It is not used as the {column.name}")
+                search.doubts[column.name] = cause
                 del search.positions[column.name]
 
 
@@ -157,8 +157,8 @@ def _fill(search: _Search, options: TableFile) -> Table:
     grid, header = search.grid, search.header
     if search.fault:
         raise InputError(search.fault)
-    for doubt in search.doubts:
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+    for name, cause in search.doubts.items():
+        warnings.warn(f"{cause}. It is not used as the {name}", InputWarning, stacklevel=2)
     keys = [header_key(cell) for cell in header]
     for theirs in (*options.columns.values(), *options.where):
         if header_key(theirs) not in keys:
@@ -192,8 +192,7 @@ def _fill(search: _Search, options: TableFile) -> Table:
     if rows and _is_summary(rows[-1]):
         raise InputError(
             f"{grid.name}, {grid.row_word} {lines[-1]}: this looks like a row of totals; "
-            "remove it, "
-            "or if it is data, move it up"
+            "remove it, or if it is data, move it up"
         )
     return Table(
         grid.name,

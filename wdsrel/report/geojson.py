@@ -51,9 +51,9 @@ def geojson_layers(view: MapView, crs: str | int | None) -> dict[str, dict[str, 
             "type": "FeatureCollection",
             "name": name,
             **head,
-            "features": _features(model.units.for_people(table), *shaped),
+            "features": _features(model.units.for_people(table), kind, outlines, placed),
         }
-        for name, (table, *shaped) in layers.items()
+        for name, (table, kind, outlines, placed) in layers.items()
     }
 
 
@@ -65,8 +65,7 @@ def _joined(table: pd.DataFrame, more: pd.DataFrame | None) -> pd.DataFrame:
     return table.join(new.astype(whole)).rename_axis(table.index.name)
 
 
-def _features(table: pd.DataFrame, *shaped: Any) -> list[dict[str, Any]]:
-    kind, shapes, placed = shaped
+def _features(table: pd.DataFrame, kind: str, shapes: Any, placed: Any) -> list[dict[str, Any]]:
     table = with_index(table)
     rows = zip(*(json_cells(column) for _, column in table.items()), strict=True)
     names = list(map(str, table.columns))
