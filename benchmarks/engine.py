@@ -7,8 +7,8 @@ import numpy as np
 import wntr
 from common import header, row, timed, valved
 
-from wdsrel.design.evaluator import Evaluator
-from wdsrel.design.formulation import Brief, formulate
+from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.evaluator import Evaluator
 
 
 def compare(name: str) -> None:

@@ -22,9 +22,9 @@ from pymoo.optimize import minimize
 from pymoo.termination.max_time import TimeBasedTermination
 
 import wdsrel
-from wdsrel.design.evaluator import Evaluator
-from wdsrel.design.formulation import Brief, formulate
-from wdsrel.design.front_search import hypervolume
+from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.evaluator import Evaluator
+from wdsrel.design.search.front_search import hypervolume
 
 # The cost to reach, seeds, seconds allowed, and seconds for the peer.
 TARGETS = {

@@ -12,9 +12,9 @@ import numpy as np
 from common import header, row, valved
 
 import wdsrel
-from wdsrel.design.evaluator import Evaluator
-from wdsrel.design.formulation import Brief, formulate
-from wdsrel.design.problem import Problem
+from wdsrel.design.problem.arrays import Problem
+from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.evaluator import Evaluator
 
 SIZES = [6, 8, 10, 12, 14, 16]
 

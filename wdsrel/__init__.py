@@ -7,12 +7,10 @@ worker processes start quickly.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from wdsrel.errors import InfeasibleError, InputError, InputWarning, WdsrelError
+from wdsrel.core.errors import InfeasibleError, InputError, InputWarning, WdsrelError
 from wdsrel.version import __version__
 
 if TYPE_CHECKING:
-    from wdsrel.breaks.forecasting import Forecast as Forecast
-    from wdsrel.breaks.forecasting import forecast as forecast
     from wdsrel.breaks.general_model import fit_general_model as fit_general_model
     from wdsrel.breaks.model import BreakModel as BreakModel
     from wdsrel.breaks.records import Records as Records
@@ -20,13 +18,15 @@ if TYPE_CHECKING:
     from wdsrel.breaks.rocof import fit_rocof as fit_rocof
     from wdsrel.breaks.sections import Sections as Sections
     from wdsrel.breaks.sections import find_sections as find_sections
-    from wdsrel.design.fronts import Front as Front
-    from wdsrel.design.fronts import front as front
-    from wdsrel.design.optimization import optimize as optimize
+    from wdsrel.design.front import Front as Front
+    from wdsrel.design.front import front as front
+    from wdsrel.design.optimize import optimize as optimize
     from wdsrel.design.result import Design as Design
-    from wdsrel.design.studies import study as study
-    from wdsrel.design.sweeping import Sweep as Sweep
-    from wdsrel.design.sweeping import sweep as sweep
+    from wdsrel.design.study import study as study
+    from wdsrel.design.sweep import Sweep as Sweep
+    from wdsrel.design.sweep import sweep as sweep
+    from wdsrel.economics.forecast import Forecast as Forecast
+    from wdsrel.economics.forecast import forecast as forecast
     from wdsrel.economics.replacement import Replacement as Replacement
     from wdsrel.economics.replacement import replacement_years as replacement_years
     from wdsrel.economics.threshold import Economics as Economics
@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from wdsrel.network.network import Network as Network
     from wdsrel.network.network import load as load
     from wdsrel.reliability.assessment import assess as assess
-    from wdsrel.reliability.isolating import Isolation as Isolation
-    from wdsrel.reliability.isolating import isolate as isolate
+    from wdsrel.reliability.isolate import Isolation as Isolation
+    from wdsrel.reliability.isolate import isolate as isolate
     from wdsrel.reliability.result import Assessment as Assessment
     from wdsrel.renewal.grading import Grades as Grades
     from wdsrel.renewal.grading import grade as grade
@@ -56,11 +56,11 @@ _HOMES = {
     "BreakModel": "breaks.model",
     "Design": "design.result",
     "Economics": "economics.threshold",
-    "Forecast": "breaks.forecasting",
-    "Front": "design.fronts",
+    "Forecast": "economics.forecast",
+    "Front": "design.front",
     "Grades": "renewal.grading",
     "Investment": "works.investing",
-    "Isolation": "reliability.isolating",
+    "Isolation": "reliability.isolate",
     "Network": "network.network",
     "Rainfall": "sewer.rainfall",
     "Records": "breaks.records",
@@ -68,7 +68,7 @@ _HOMES = {
     "Replacement": "economics.replacement",
     "Sections": "breaks.sections",
     "SewerAssessment": "sewer.assessment",
-    "Sweep": "design.sweeping",
+    "Sweep": "design.sweep",
     "TableFile": "io.table",
     "ValvePlan": "works.valve_plan",
     "add_valves": "works.valve_plan",
@@ -78,18 +78,18 @@ _HOMES = {
     "fit_general_model": "breaks.general_model",
     "fit_rainfall": "sewer.rainfall",
     "fit_rocof": "breaks.rocof",
-    "forecast": "breaks.forecasting",
-    "front": "design.fronts",
+    "forecast": "economics.forecast",
+    "front": "design.front",
     "grade": "renewal.grading",
     "invest": "works.investing",
-    "isolate": "reliability.isolating",
+    "isolate": "reliability.isolate",
     "load": "network.network",
     "load_records": "breaks.records",
-    "optimize": "design.optimization",
+    "optimize": "design.optimize",
     "plan_renewal": "renewal.planning",
     "replacement_years": "economics.replacement",
-    "study": "design.studies",
-    "sweep": "design.sweeping",
+    "study": "design.study",
+    "sweep": "design.sweep",
     "threshold_break_rate": "economics.threshold",
 }
 

@@ -68,7 +68,7 @@ def test_help_imports_no_numerical_library():
 def test_ctrl_c_with_workers_in_a_script_with_no_main_guard(save):
     script = f"""
 import wdsrel
-from wdsrel.design import workers
+from wdsrel.design.search import workers
 workers._SOLO_SECONDS = 0
 def report(now):
     if now.evaluations > 40:

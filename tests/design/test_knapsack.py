@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from wdsrel.design.knapsack import relax
+from wdsrel.design.problem.lower_bound import relax
 
 
 @given(st.integers(0, 10**6), st.floats(0, 1.1))

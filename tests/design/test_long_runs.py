@@ -11,8 +11,9 @@ import pytest
 from support import CASES, SAMPLE, SAMPLE_VALVES, TOWN, TOWN_VALVES
 
 import wdsrel
-from wdsrel.design import studies, workers
-from wdsrel.parallel import Lost, Pool
+from wdsrel.core.parallel import Lost, Pool
+from wdsrel.design import study as studies
+from wdsrel.design.search import workers
 
 GRID = {"valves": [SAMPLE_VALVES, "n-1"], "budgets": "100%,120%", "seeds": [0, 1]}
 GRID |= {"evaluations": 30, "min_velocity_mps": 0}

@@ -8,8 +8,8 @@ import pytest
 from support import CASES, SAMPLE_TEXT, TOWN, TOWN_VALVES, load_text, sample_with, wntr_results
 
 import wdsrel
-from wdsrel.design import workers
-from wdsrel.design.branches import fixed_flow_pipes
+from wdsrel.design.problem.branches import fixed_flow_pipes
+from wdsrel.design.search import workers
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import Simulator
 

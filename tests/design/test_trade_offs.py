@@ -5,7 +5,7 @@ import pytest
 from support import SAMPLE_TEXT, TOWN, TOWN_VALVES, load_text, wntr_results
 
 import wdsrel
-from wdsrel.design.front_search import hypervolume
+from wdsrel.design.search.front_search import hypervolume
 
 LOOSE = {"min_velocity_mps": 0, "workers": 1}
 

@@ -5,8 +5,8 @@ import pytest
 from support import TOWN, load_text
 
 import wdsrel
-from wdsrel.design.evaluator import Evaluator
-from wdsrel.design.formulation import Brief, formulate
+from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.evaluator import Evaluator
 from wdsrel.hydraulics.response import Response
 from wdsrel.hydraulics.sensitivity import Equations
 

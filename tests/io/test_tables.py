@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wdsrel import InputError, TableFile, WdsrelError
+from wdsrel.core.units import LENGTH_UNITS
 from wdsrel.io import cells
 from wdsrel.io.output import csv_bytes, write_files
 from wdsrel.io.table import Column
 from wdsrel.io.table_reader import read_table
-from wdsrel.units import LENGTH_UNITS
 
 COLUMNS = (Column("pipe", "id"), Column("length", units=LENGTH_UNITS))
 CLEAN = "pipe,length_m\n007,1250.5\n1E3,8\n"

@@ -17,8 +17,8 @@ from support import (
 )
 
 import wdsrel
+from wdsrel.core.units import FLOW_UNITS
 from wdsrel.hydraulics.simulator import simulate
-from wdsrel.units import FLOW_UNITS
 
 
 def heads(network, hours=0):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints, sum_by
 from wdsrel.breaks.pooled import fit_pooled
 from wdsrel.breaks.records import Records
-from wdsrel.errors import InputError
+from wdsrel.core.arrays import Floats, Ints, sum_by
+from wdsrel.core.errors import InputError
 
 _SHARES = (0.01, 0.05, 0.10, 0.20)
 

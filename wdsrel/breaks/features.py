@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from wdsrel.arrays import Floats, Mask
+from wdsrel.core.arrays import Floats, Mask
 
 # Prior standard deviations on the log rate. They shrink what the records say little about.
 _FREE, _MAIN, _LEVEL, _GROUP, _COHORT = 100.0, 1.0, 0.5, 0.4, 0.3

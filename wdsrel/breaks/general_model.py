@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdsrel.arrays import Floats
 from wdsrel.breaks.rocof import LEVEL
-from wdsrel.errors import InputError, require_number
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import InputError, require_number
 
 FEWEST_BREAKS = 3
 _RESAMPLES = 200

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints, Mask
-from wdsrel.design.catalog import DIAMETER, PRICE_UNITS
-from wdsrel.errors import InputError
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.errors import InputError
+from wdsrel.core.units import LENGTH_UNITS
 from wdsrel.io.dates import read_dates
 from wdsrel.io.numerals import parse_number
 from wdsrel.io.table import PIPE_ID, Column, Table, TableSource, header_key, is_missing
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network
-from wdsrel.units import LENGTH_UNITS
+from wdsrel.network.prices import DIAMETER, PRICE_UNITS
 
 FILTERED, MISSING, UNKNOWN, DUPLICATE = "filtered out", "missing value", "unknown pipe", "duplicate"
 

@@ -11,11 +11,11 @@ import pandas as pd
 from scipy import optimize, sparse, special
 from threadpoolctl import threadpool_limits
 
-from wdsrel.arrays import Floats, Ints, sum_by
 from wdsrel.breaks.features import Features, build_features
 from wdsrel.breaks.model import AGE_OFFSET, age_factor
 from wdsrel.breaks.records import Records
-from wdsrel.errors import InputError
+from wdsrel.core.arrays import Floats, Ints, sum_by
+from wdsrel.core.errors import InputError
 
 # Mean and standard deviation: a short window says little about ageing.
 _AGEING_PRIOR = (0.5, 0.5)

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Ints
 from wdsrel.breaks.inventory import DUPLICATE, MISSING, UNKNOWN, Ledger, read_inventory
-from wdsrel.errors import InputError, require_whole
+from wdsrel.core.arrays import Ints
+from wdsrel.core.errors import InputError, require_whole
+from wdsrel.core.units import LENGTH_UNITS
 from wdsrel.io.dates import FIRST_YEAR, LAST_YEAR, read_dates
 from wdsrel.io.output import input_files
 from wdsrel.io.table import PIPE_ID, Column, Table, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network, require_network
-from wdsrel.results import Result
-from wdsrel.units import LENGTH_UNITS
+from wdsrel.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,7 +77,7 @@ class Records(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Breaks by year, which shows whether the window is complete."""
-        from wdsrel.report.break_plots import plot_records
+        from wdsrel.breaks.plots import plot_records
 
         return plot_records(self, ax)
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from wdsrel.arrays import Floats
-from wdsrel.errors import InputError, require_number
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import InputError, require_number
 
 LEVEL = 0.90
 _Z = float(special.ndtri((1 + LEVEL) / 2))

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints, sum_by
 from wdsrel.breaks.chains import find_chains
 from wdsrel.breaks.records import Records, require_records
-from wdsrel.errors import InputError, counted, require_number
-from wdsrel.results import Result
+from wdsrel.core.arrays import Floats, Ints, sum_by
+from wdsrel.core.errors import InputError, counted, require_number
+from wdsrel.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,7 @@ class Sections(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Cumulative breaks along the mains, with each section's slope."""
-        from wdsrel.report.break_plots import plot_sections
+        from wdsrel.breaks.plots import plot_sections
 
         return plot_sections(self, ax)
 

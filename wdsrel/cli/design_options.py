@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wdsrel.cli import options
-from wdsrel.errors import InfeasibleError
+from wdsrel.core.errors import InfeasibleError
 
 if TYPE_CHECKING:
-    from wdsrel.design.effort import Progress
+    from wdsrel.design.search.stopping import Progress
 
 _VALUES = (
     *("objective", "budget", "min_reliability", "max_outages", "diameters", "catalog_only"),

@@ -28,7 +28,7 @@ from wdsrel.cli import (
 )
 from wdsrel.cli.options import add_common
 from wdsrel.cli.progress import working
-from wdsrel.errors import InfeasibleError, InputError, InputWarning, WdsrelError
+from wdsrel.core.errors import InfeasibleError, InputError, InputWarning, WdsrelError
 from wdsrel.version import __version__
 
 _COMMANDS = {

@@ -3,8 +3,8 @@
 import argparse
 
 import wdsrel
-from wdsrel.amounts import is_amount
 from wdsrel.cli import options, record_options
+from wdsrel.core.amounts import is_amount
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ import wdsrel
 from wdsrel.cli import design_options, options
 
 if TYPE_CHECKING:
-    from wdsrel.design.study_report import StudyReport
+    from wdsrel.design.study_result import StudyReport
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> "StudyReport":
-    from wdsrel.design.study_report import StudyReport
+    from wdsrel.design.study_result import StudyReport
 
     networks = [wdsrel.load(name, encoding=args.encoding) for name in args.networks]
     grid = options.given(args, "budgets", "seeds", "scheduler", "case_timeout")

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wdsrel.arrays import Ints
-from wdsrel.errors import counted
+from wdsrel.core.arrays import Ints
+from wdsrel.core.errors import counted
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.reliability.result import Assessment, format_probability
 from wdsrel.report.map_view import MapView
-from wdsrel.results import Result
+from wdsrel.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -190,7 +190,7 @@ class Design(Result):
         ]
 
     def _charts(self) -> list[Callable[["Axes"], object]]:
-        from wdsrel.report.design_plots import plot_lengths, plot_progress
+        from wdsrel.design.plots import plot_lengths, plot_progress
 
         return [lambda ax: plot_lengths(self, ax), lambda ax: plot_progress(self, ax)]
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats
 from wdsrel.breaks.general_model import (
     FEWEST_BREAKS,
     GeneralModel,
@@ -16,6 +15,8 @@ from wdsrel.breaks.general_model import (
 )
 from wdsrel.breaks.records import ONE_DAY, Records, require_records
 from wdsrel.breaks.rocof import Rocof, fit_rocof
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import require_whole
 from wdsrel.economics.threshold import Economics, thresholds
 from wdsrel.economics.verdicts import (
     count_verdicts,
@@ -23,9 +24,8 @@ from wdsrel.economics.verdicts import (
     verdict_columns,
     verdict_table,
 )
-from wdsrel.errors import require_whole
 from wdsrel.io.output import input_files
-from wdsrel.results import Result
+from wdsrel.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ class Replacement(Result):
 
     def plot(self, ax: "Axes | None" = None, *, pipe: str | None = None) -> "Axes":
         """One pipe's breaks and fitted curves; by default, the pipe with the most breaks."""
-        from wdsrel.report.break_plots import plot_pipe_history
+        from wdsrel.breaks.plots import plot_pipe_history
 
         return plot_pipe_history(self, pipe, ax)
 

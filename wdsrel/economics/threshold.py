@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats
 from wdsrel.breaks.records import Records
-from wdsrel.design.catalog import Catalog, read_catalog
-from wdsrel.errors import InputError, require_number, require_whole
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import InputError, require_number, require_whole
+from wdsrel.core.units import FOOT_M, INCH_M
 from wdsrel.io.table import TableSource
+from wdsrel.network.prices import Catalog, read_catalog
 from wdsrel.reliability.consequences import Consequences
-from wdsrel.units import FOOT_M, INCH_M
 
 SOCIAL_COST_RATIOS = (0, 1, 5, 10, 50, 100)
 # The worked example of Park and Loganathan (2002), in US dollars of that time.

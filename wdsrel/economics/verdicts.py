@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Mask
+from wdsrel.core.arrays import Floats, Mask
 
 OVERDUE, DUE, BEYOND = "overdue", "due", "not within the horizon"
 IMPROVING, TOO_FEW = "improving", "too few breaks"

@@ -1,9 +1,9 @@
 """The network in EPANET's own spelling, with units that version 2.2 and WNTR understand."""
 
+from wdsrel.core.units import FLOW_UNITS
 from wdsrel.hydraulics.model import Model, junction_demands
 from wdsrel.hydraulics.toolkit import Count, Option, Project
 from wdsrel.io.inp import InpFile, Row, format_number
-from wdsrel.units import FLOW_UNITS
 
 _PSI, _METRES = 0.0, 2.0
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints
+from wdsrel.core.arrays import Floats, Ints
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import MOST_STEPS, Scenario
 from wdsrel.hydraulics.toolkit import LinkKind, LinkValue, NodeValue, Project, solved

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints, Mask
-from wdsrel.errors import InputError, require_number
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.errors import InputError, require_number
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.simulator import Run
 from wdsrel.hydraulics.toolkit import NodeKind

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints, Mask
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.units import FLOW_UNITS, Units
 from wdsrel.hydraulics.toolkit import (
     Count,
     Headloss,
@@ -17,7 +18,6 @@ from wdsrel.hydraulics.toolkit import (
     Time,
 )
 from wdsrel.io.inp import InpFile, format_number
-from wdsrel.units import FLOW_UNITS, Units
 
 PLACEHOLDER_M = 0.002
 _WATER_VISCOSITY_M2S = 1.022e-6

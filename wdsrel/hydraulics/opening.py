@@ -5,7 +5,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from wdsrel.errors import InputError
+from wdsrel.core.errors import InputError
 from wdsrel.hydraulics.model import Model, read_model
 from wdsrel.hydraulics.toolkit import EngineError, Project
 from wdsrel.io.inp import InpFile, Row, number

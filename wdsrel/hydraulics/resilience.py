@@ -6,7 +6,7 @@ diameters are.
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints, sum_by
+from wdsrel.core.arrays import Floats, Ints, sum_by
 from wdsrel.hydraulics.limits import Kind, Rows
 from wdsrel.hydraulics.simulator import Run
 from wdsrel.hydraulics.toolkit import LinkKind

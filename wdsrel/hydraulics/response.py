@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints, sum_by
+from wdsrel.core.arrays import Floats, Ints, sum_by
 from wdsrel.hydraulics.limits import Kind, Rows, area
 from wdsrel.hydraulics.sensitivity import Equations, Linearisation
 from wdsrel.hydraulics.simulator import Run

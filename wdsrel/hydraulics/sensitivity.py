@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wdsrel.arrays import Floats, Ints, Mask
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.units import GRAVITY
 from wdsrel.hydraulics.limits import area
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.toolkit import Headloss, LinkKind
-from wdsrel.units import GRAVITY
 
 # Conductances, in m3/s per metre of head, that stand for a shut link and for a lossless one.
 _SHUT, _FREE = 1e-9, 1e3

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Mask
-from wdsrel.errors import InputError
+from wdsrel.core.arrays import Floats, Mask
+from wdsrel.core.errors import InputError
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.toolkit import (

@@ -18,8 +18,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from wdsrel.arrays import Floats
-from wdsrel.errors import WdsrelError
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import WdsrelError
 
 Count = IntEnum("Count", "NODES TANKS LINKS PATTERNS CURVES CONTROLS RULES", start=0)
 NodeKind = IntEnum("NodeKind", "JUNCTION RESERVOIR TANK", start=0)

@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from wdsrel.errors import InputError, some
+from wdsrel.core.errors import InputError, some
 from wdsrel.io.text import FilePath, read_bytes, read_text
 
 MAX_ROWS = 2_000_000

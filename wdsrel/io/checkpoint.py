@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from wdsrel.errors import InputError, InputWarning
+from wdsrel.core.errors import InputError, InputWarning
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.io.output import write_files
 from wdsrel.io.text import FilePath, read_text

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdsrel.arrays import Floats
-from wdsrel.errors import InputWarning, require_choice, some
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import InputWarning, require_choice, some
 from wdsrel.io.table import Table, is_missing
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from wdsrel.errors import InputError
+from wdsrel.core.errors import InputError
 from wdsrel.io.text import PADDING, Encoding, decode, detect_encoding
 
 SECTIONS = (

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-from wdsrel.errors import InputError, some
+from wdsrel.core.errors import InputError, some
 from wdsrel.io.inp import InpFile, Row, number
 
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wdsrel.errors import InputError, WdsrelError
+from wdsrel.core.errors import InputError, WdsrelError
 from wdsrel.io.cells import protect
 from wdsrel.io.table import TableFile
 from wdsrel.io.text import FilePath

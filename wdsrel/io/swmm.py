@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from wdsrel.errors import InputError
+from wdsrel.core.errors import InputError
+from wdsrel.core.units import FOOT_M
 from wdsrel.io.text import FilePath, read_text
-from wdsrel.units import FOOT_M
 
 _NODES = ("JUNCTIONS", "STORAGE", "OUTFALLS", "DIVIDERS")
 _DEVICES = {"PUMPS": "a pump", "ORIFICES": "an orifice", "WEIRS": "a weir", "OUTLETS": "an outlet"}

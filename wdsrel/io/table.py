@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints
-from wdsrel.errors import InputError, InputWarning, some
+from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.errors import InputError, InputWarning, some
 from wdsrel.io.cells import Typed
 from wdsrel.io.numerals import parse_number, proven_marks
 from wdsrel.io.text import FilePath

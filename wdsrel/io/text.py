@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from wdsrel.errors import InputError
+from wdsrel.core.errors import InputError
 
 FilePath = str | os.PathLike[str]
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wdsrel.errors import InputError
+from wdsrel.core.errors import InputError
 from wdsrel.io.inp import QUOTED_SPACE, InpFile, Row
 from wdsrel.io.inp_dialects import row_text
 

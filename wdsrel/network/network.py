@@ -11,8 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats
-from wdsrel.errors import InputError, InputWarning, counted, require_number, require_whole, some
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import (
+    InputError,
+    InputWarning,
+    counted,
+    require_number,
+    require_whole,
+    some,
+)
 from wdsrel.hydraulics.canonical import canonical_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.opening import open_model

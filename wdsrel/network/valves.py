@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Mask
-from wdsrel.errors import InputError, InputWarning
+from wdsrel.core.arrays import Mask
+from wdsrel.core.errors import InputError, InputWarning
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.toolkit import LinkKind
 from wdsrel.io.output import input_files

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints, Mask, sum_by
 from wdsrel.breaks.model import BreakModel
-from wdsrel.design.catalog import Catalog, read_catalog
-from wdsrel.errors import InputError, require_choice, require_number, require_whole, some
+from wdsrel.core.arrays import Floats, Ints, Mask, sum_by
+from wdsrel.core.errors import InputError, require_choice, require_number, require_whole, some
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario, peak_moment
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
+from wdsrel.network.prices import Catalog, read_catalog
 from wdsrel.reliability.consequences import Consequences, demand_caveats
-from wdsrel.reliability.isolation import Isolations
 from wdsrel.reliability.rates import BreakRates, RateSource, resolve_rates
 from wdsrel.reliability.result import Assessment
 from wdsrel.reliability.shutdowns import simulate_shutdowns
 from wdsrel.reliability.stuck_valves import stuck_valve_outages
+from wdsrel.reliability.supply_loss import Isolations
 
 FAILURE_MODELS = ("exponential", "linear")
 

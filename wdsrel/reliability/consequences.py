@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints, Mask
-from wdsrel.errors import some
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.errors import some
 from wdsrel.hydraulics.model import Model
-from wdsrel.reliability.isolation import Isolations, find_isolations
+from wdsrel.reliability.supply_loss import Isolations, find_isolations
 
 
 @dataclass(frozen=True, eq=False)

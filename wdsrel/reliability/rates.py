@@ -8,13 +8,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats
 from wdsrel.breaks.model import BreakModel
-from wdsrel.errors import InputError, require_number, some
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import InputError, require_number, some
+from wdsrel.core.units import INCH_M, MILE_M
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.table import PIPE_ID, Column, TableSource
 from wdsrel.io.table_reader import read_table
-from wdsrel.units import INCH_M, MILE_M
 
 RateSource: TypeAlias = (
     BreakModel | Callable[[float], float] | Mapping[str, float] | pd.Series | TableSource

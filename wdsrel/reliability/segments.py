@@ -7,7 +7,7 @@ nodes, and a valve stands between a link and a node.
 import networkx as nx
 import numpy as np
 
-from wdsrel.arrays import Ints, Mask
+from wdsrel.core.arrays import Ints, Mask
 from wdsrel.hydraulics.model import Model
 
 

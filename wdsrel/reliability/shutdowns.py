@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Ints, Mask
-from wdsrel.errors import InputError
+from wdsrel.core.arrays import Ints, Mask
+from wdsrel.core.errors import InputError
 from wdsrel.hydraulics.delivery import Deliveries
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
-from wdsrel.reliability.isolation import Isolations
+from wdsrel.reliability.supply_loss import Isolations
 
 # A junction that is short already counts as hurt if it loses this much more of its demand.
 _NOTICED = 0.01

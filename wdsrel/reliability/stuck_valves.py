@@ -11,10 +11,10 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, sum_by
+from wdsrel.core.arrays import Floats, sum_by
 from wdsrel.hydraulics.model import Model
 from wdsrel.network.valves import ValveLayer
-from wdsrel.reliability.isolation import Isolations
+from wdsrel.reliability.supply_loss import Isolations
 
 # Branches are followed exactly down to this share of all breaks.
 _RARE = 2e-5

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from wdsrel.arrays import Floats, Ints
+from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.highs import solve_programme
 from wdsrel.renewal.paths import MAINTAIN, REPLACE, Renewal, step
-from wdsrel.solver import solve_programme
 
 
 def list_arcs(problem: Renewal, most: float = math.inf) -> Ints | None:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wdsrel.arrays import Floats
-from wdsrel.errors import InfeasibleError
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import InfeasibleError
 from wdsrel.renewal.arcs import list_arcs, solve_arcs
 from wdsrel.renewal.decomposition import Master, fit_budgets, within
 from wdsrel.renewal.paths import Plans, Renewal

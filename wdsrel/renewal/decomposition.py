@@ -14,9 +14,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from wdsrel.arrays import Floats, Ints
+from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.highs import solve_programme
 from wdsrel.renewal.paths import Plans, Renewal
-from wdsrel.solver import solve_programme
 
 _BLOCKS = 100
 _MOST_ROUNDS, _MOST_DIVES = 400, 6

@@ -9,10 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from wdsrel.arrays import Floats, Ints
 from wdsrel.breaks.inventory import Ledger, read_inventory
 from wdsrel.breaks.records import Records
-from wdsrel.errors import InputError, counted, require_choice, require_number, require_whole, some
+from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.errors import (
+    InputError,
+    counted,
+    require_choice,
+    require_number,
+    require_whole,
+    some,
+)
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.dates import FIRST_YEAR, LAST_YEAR
 from wdsrel.io.output import input_files
@@ -21,7 +28,7 @@ from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network, require_network
 from wdsrel.renewal.scheme import GRADES, KERNELS, Scheme, read_scheme
 from wdsrel.renewal.specht import encode, log_kernel, train
-from wdsrel.results import Result
+from wdsrel.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +62,7 @@ class Grades(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """How many pipes have each grade."""
-        from wdsrel.report.renewal_plots import plot_grades
+        from wdsrel.renewal.plots import plot_grades
 
         return plot_grades(self, ax)
 

@@ -7,15 +7,15 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from wdsrel.amounts import is_amount, resolve_amount
-from wdsrel.arrays import Floats, Ints, Mask
-from wdsrel.design.catalog import DIAMETER, PRICE_NAMES, PRICE_UNITS, Catalog
-from wdsrel.errors import InputError, some
+from wdsrel.core.amounts import is_amount, resolve_amount
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.errors import InputError, some
+from wdsrel.core.units import LENGTH_UNITS
 from wdsrel.io.dates import FIRST_YEAR, read_dates
 from wdsrel.io.table import PIPE_ID, Column, Table, TableSource
 from wdsrel.io.table_reader import read_table
+from wdsrel.network.prices import DIAMETER, PRICE_NAMES, PRICE_UNITS, Catalog
 from wdsrel.renewal.paths import ACTIONS
-from wdsrel.units import LENGTH_UNITS
 
 Budget: TypeAlias = float | str | Sequence[float] | Mapping[int, float] | TableSource
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints, Mask
+from wdsrel.core.arrays import Floats, Ints, Mask
 
 ACTIONS = ("maintain", "rehabilitate", "replace")
 MAINTAIN, REHABILITATE, REPLACE = range(3)

@@ -6,10 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats
 from wdsrel.breaks.model import BreakModel, age_factor
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import (
+    InfeasibleError,
+    InputError,
+    counted,
+    require_number,
+    require_whole,
+    some,
+)
 from wdsrel.economics.threshold import Economics
-from wdsrel.errors import InfeasibleError, InputError, counted, require_number, require_whole, some
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
@@ -19,7 +26,7 @@ from wdsrel.renewal.budgeting import explain_failure, solve_within
 from wdsrel.renewal.grading import Grades
 from wdsrel.renewal.inputs import Budget, read_budgets, read_pins, read_pipes
 from wdsrel.renewal.paths import ACTIONS, MAINTAIN, Plans, Renewal, by_state
-from wdsrel.results import Result
+from wdsrel.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +67,7 @@ class RenewalPlan(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Spending by year and action, against the budget."""
-        from wdsrel.report.renewal_plots import plot_spending
+        from wdsrel.renewal.plots import plot_spending
 
         return plot_spending(self, ax)
 

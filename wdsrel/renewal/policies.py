@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints
+from wdsrel.core.arrays import Floats, Ints
 from wdsrel.renewal.paths import MAINTAIN, REPLACE, Plans, Renewal, step
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints
-from wdsrel.errors import InputError, require_choice, require_number, require_whole, some
+from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.errors import InputError, require_choice, require_number, require_whole, some
 from wdsrel.io.table import header_key
 from wdsrel.io.text import FilePath, read_text
 

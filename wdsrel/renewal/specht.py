@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import special
 from scipy.spatial import KDTree
 
-from wdsrel.arrays import Floats, Ints, Mask
-from wdsrel.errors import InputError
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.errors import InputError
 from wdsrel.renewal.scheme import GRADES
 
 SIGMAS = np.geomspace(0.02, 2, 9)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.errors import InputError
+from wdsrel.core.errors import InputError
 from wdsrel.io.output import json_cells, with_index
 from wdsrel.report.geometry import geometry, valve_points
 from wdsrel.report.map_view import MapView

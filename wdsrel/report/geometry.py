@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from wdsrel.arrays import Floats
+from wdsrel.core.arrays import Floats
 
 if TYPE_CHECKING:
     from wdsrel.network.network import Network

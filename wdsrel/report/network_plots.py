@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from wdsrel.arrays import Floats, Mask
+from wdsrel.core.arrays import Floats, Mask
 from wdsrel.report.geometry import Geometry, geometry, valve_points
 from wdsrel.report.style import BLUE, GREY, ORANGE, chart
 
 if TYPE_CHECKING:
     from wdsrel.design.result import Design
     from wdsrel.network.network import Network
-    from wdsrel.reliability.isolating import Isolation
+    from wdsrel.reliability.isolate import Isolation
     from wdsrel.reliability.result import Assessment
 
 

@@ -19,7 +19,7 @@ from wdsrel.report.geometry import geometry
 from wdsrel.report.web_map import map_data
 
 if TYPE_CHECKING:
-    from wdsrel.results import Result
+    from wdsrel.report.result import Result
 
 _MOST_CELLS = 400_000  # in each table
 _MAP = """<h2>Map</h2>

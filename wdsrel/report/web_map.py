@@ -7,8 +7,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints, Mask
-from wdsrel.reliability.isolation import find_isolations, source_nodes, valves_to_close
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.reliability.supply_loss import find_isolations, source_nodes, valves_to_close
 from wdsrel.report.geometry import Geometry, valve_points
 from wdsrel.report.map_view import MapView
 from wdsrel.report.style import BLUE, GREEN, GREY, ORANGE

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints
-from wdsrel.errors import InputError, require_choice, require_number, require_whole, some
+from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.errors import InputError, require_choice, require_number, require_whole, some
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
-from wdsrel.results import Result
+from wdsrel.report.result import Result
 from wdsrel.sewer import form, system
 from wdsrel.sewer.case import Case, build_case, describe_faults
 from wdsrel.sewer.inputs import read_sewers
@@ -56,7 +56,7 @@ class SewerAssessment(Result):
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "diameter") -> "Axes":
         """Failure probability against effective `"diameter"`, or against `"return_period"`."""
-        from wdsrel.report.sewer_plots import plot_failure_curves
+        from wdsrel.sewer.plots import plot_failure_curves
 
         require_choice("kind", kind, ("diameter", "return_period"))
         return plot_failure_curves(self, kind, ax)
@@ -102,7 +102,7 @@ class SewerAssessment(Result):
         return lines + [f"Not assessed, for {fault}." for fault in describe_faults(faulty)]
 
     def _charts(self) -> list[Callable[["Axes"], object]]:
-        from wdsrel.report.sewer_plots import plot_failure_curves
+        from wdsrel.sewer.plots import plot_failure_curves
 
         return [
             functools.partial(plot_failure_curves, self, kind)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Ints, Mask
-from wdsrel.errors import InputError, require_choice, require_number, some
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.errors import InputError, require_choice, require_number, some
 from wdsrel.sewer import form
 from wdsrel.sewer.rainfall import Rainfall
 from wdsrel.sewer.tree import Tree, catchment_order

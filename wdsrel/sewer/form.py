@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from wdsrel.arrays import Floats, Ints, Mask, sum_by
+from wdsrel.core.arrays import Floats, Ints, Mask, sum_by
 from wdsrel.sewer.tree import Tree
 
 OWN, SHARED = ("rain", "n", "capacity_factor"), ("c", "k", "load_factor")

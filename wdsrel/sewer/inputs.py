@@ -7,13 +7,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from wdsrel.design.catalog import DIAMETER
-from wdsrel.errors import InputError
+from wdsrel.core.errors import InputError
+from wdsrel.core.units import DIAMETER_UNITS, LENGTH_UNITS
 from wdsrel.io.swmm import read_swmm
 from wdsrel.io.table import PIPE_ID, Column, Table, TableFile, TableSource, is_missing
 from wdsrel.io.table_reader import read_table
+from wdsrel.network.prices import DIAMETER
 from wdsrel.sewer.shapes import full_section
-from wdsrel.units import DIAMETER_UNITS, LENGTH_UNITS
 
 IMPERVIOUS_C, PERVIOUS_C = 0.9, 0.2
 # From Kwon and Lee (2010), Table 3.

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from wdsrel.arrays import Floats
-from wdsrel.errors import InputError, require_choice, require_number
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import InputError, require_choice, require_number
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
-from wdsrel.results import Result
+from wdsrel.report.result import Result
 from wdsrel.sewer.maxima import read_maxima
 from wdsrel.sewer.variables import GUMBEL_SCALE, return_level
 
@@ -55,7 +55,7 @@ class Rainfall(Result):
 
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
         """`"probability"` paper, or `"idf"` curves, which are the default for several durations."""
-        from wdsrel.report.sewer_plots import plot_idf, plot_probability
+        from wdsrel.sewer.plots import plot_idf, plot_probability
 
         kind = kind or ("idf" if len(self.fits) > 1 else "probability")
         require_choice("kind", kind, ("idf", "probability"))
@@ -84,7 +84,7 @@ class Rainfall(Result):
         return lines
 
     def _charts(self) -> list[Callable[["Axes"], object]]:
-        from wdsrel.report.sewer_plots import plot_idf, plot_probability
+        from wdsrel.sewer.plots import plot_idf, plot_probability
 
         return [
             lambda ax: plot_probability(self, ax),

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from wdsrel.errors import InfeasibleError, InputError, require_number, some
+from wdsrel.core.errors import InfeasibleError, InputError, require_number, some
 from wdsrel.sewer import form
 from wdsrel.sewer.case import Case
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse, special
 
-from wdsrel.arrays import Floats, Ints
+from wdsrel.core.arrays import Floats, Ints
 from wdsrel.sewer.tree import Tree
 from wdsrel.sewer.variables import Variable
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Ints
+from wdsrel.core.arrays import Floats, Ints
 from wdsrel.sewer.variables import Variable
 
 

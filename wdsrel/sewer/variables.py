@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from wdsrel.arrays import Floats, Ints
+from wdsrel.core.arrays import Floats, Ints
 
 # The Gumbel scale, in standard deviations.
 GUMBEL_SCALE = math.sqrt(6) / math.pi

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from wdsrel.arrays import Floats
+from wdsrel.core.arrays import Floats
 from wdsrel.hydraulics.model import Model
-from wdsrel.reliability.isolation import Isolations, passes, source_nodes
+from wdsrel.reliability.supply_loss import Isolations, passes, source_nodes
 
 # A valve site is 2 x link + side, which is its place in a flattened valve layer.
 Cut = tuple[tuple[int, ...], int, int]  # the sites to valve, and the two pieces that result

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.amounts import resolve_amount
-from wdsrel.design.formulation import Brief, formulate
-from wdsrel.design.sizes import offered_sizes
-from wdsrel.errors import InfeasibleError, InputError, counted, require_choice, require_number
+from wdsrel.core.amounts import resolve_amount
+from wdsrel.core.errors import InfeasibleError, InputError, counted, require_choice, require_number
+from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.sizes import offered_sizes
 from wdsrel.hydraulics.scenario import Scenario, peak_moment
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.output import input_files
@@ -21,7 +21,7 @@ from wdsrel.reliability.assessment import build_assessment
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
 from wdsrel.report.map_view import MapView
-from wdsrel.results import Result
+from wdsrel.report.result import Result
 from wdsrel.works.levers import Site, State
 from wdsrel.works.loops import candidate_loops
 from wdsrel.works.ordering import ordered_works
@@ -70,7 +70,7 @@ class Investment(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The mix beside each lever alone."""
-        from wdsrel.report.works_plots import plot_levers
+        from wdsrel.works.plots import plot_levers
 
         return plot_levers(self, ax)
 

@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from wdsrel.arrays import Floats, Mask, sum_by
-from wdsrel.design.catalog import Catalog
+from wdsrel.core.arrays import Floats, Mask, sum_by
 from wdsrel.hydraulics.delivery import Deliveries
 from wdsrel.hydraulics.limits import Rows
 from wdsrel.hydraulics.model import Model
@@ -17,6 +16,7 @@ from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import Simulator, simulate
 from wdsrel.hydraulics.toolkit import LinkKind
 from wdsrel.network.network import Network
+from wdsrel.network.prices import Catalog
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import BreakRates
 from wdsrel.reliability.shutdowns import Shutdown

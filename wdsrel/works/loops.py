@@ -5,16 +5,16 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from wdsrel.arrays import Floats, Ints
-from wdsrel.design.catalog import DIAMETER, commercial_series
-from wdsrel.errors import InputError
+from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.errors import InputError
+from wdsrel.core.units import LENGTH_UNITS
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.toolkit import LinkKind
 from wdsrel.io.table import Column, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network
-from wdsrel.reliability.isolation import Isolations
-from wdsrel.units import LENGTH_UNITS
+from wdsrel.network.prices import DIAMETER, commercial_series
+from wdsrel.reliability.supply_loss import Isolations
 
 _NEIGHBOURS = 10
 _SHORTEST_M = 10.0

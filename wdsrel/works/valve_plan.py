@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.amounts import resolve_amount
-from wdsrel.arrays import Floats
-from wdsrel.design.catalog import DIAMETER, PRICE_NAMES, Catalog, read_catalog
-from wdsrel.errors import InputError, counted, require_number, require_whole, some
+from wdsrel.core.amounts import resolve_amount
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import InputError, counted, require_number, require_whole, some
 from wdsrel.io.output import input_files
 from wdsrel.io.table import Column, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network
+from wdsrel.network.prices import DIAMETER, PRICE_NAMES, Catalog, read_catalog
 from wdsrel.reliability.assessment import assess
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
 from wdsrel.report.map_view import MapView
-from wdsrel.results import Result
+from wdsrel.report.result import Result
 from wdsrel.works.valve_search import best_valves
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class ValvePlan(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Customer outages against the number of valves added."""
-        from wdsrel.report.works_plots import plot_valve_curve
+        from wdsrel.works.plots import plot_valve_curve
 
         return plot_valve_curve(self, ax)
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdsrel.arrays import Floats, Mask, sum_by
+from wdsrel.core.arrays import Floats, Mask, sum_by
 from wdsrel.hydraulics.model import Model
-from wdsrel.reliability.isolation import find_isolations
+from wdsrel.reliability.supply_loss import find_isolations
 from wdsrel.works.district import District, Surroundings
 
 _EXHAUSTIVE_SETS = 3000

@@ -1,0 +1,1 @@
+"""What every part needs: errors, argument checks, units, arrays, HiGHS and worker processes."""

@@ -1,0 +1,173 @@
+"""`front`: the whole trade-off between cost and one measure of reliability."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.core.arrays import Ints
+from wdsrel.core.errors import InputError, counted, require_choice
+from wdsrel.design.problem.build import Brief, Formulation, formulate
+from wdsrel.design.search.front_search import RESILIENCE, FrontSearch
+from wdsrel.design.search.run import Search
+from wdsrel.design.search.stopping import Progress
+from wdsrel.design.verify import checked_network, written_network
+from wdsrel.io.checkpoint import Checkpoint
+from wdsrel.io.fingerprint import fingerprint
+from wdsrel.io.text import FilePath
+from wdsrel.network.network import Network
+from wdsrel.report.map_view import MapView
+from wdsrel.report.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MEASURES = {
+    "reliability": "outages_per_year",
+    "customers": "customer_outages_per_year",
+    "todini": "todini_index",
+    "resilience": "network_resilience",
+}
+# The cheap end is the hardest part of a front, so it gets a search of its own.
+_CHEAPEST_SHARE = 0.3
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Front(Result):
+    """Designs of which none is beaten in both cost and the measure. All meet the limits.
+
+    `points` has a row for each, from the cheapest; its second column is the measure.
+    """
+
+    points: pd.DataFrame
+    evaluations: int
+    stopped: str
+    worker_failures: tuple[str, ...]
+    _formulation: Formulation
+    _choices: Ints
+    _written: tuple[int, ...] = ()
+    _title = "Cost against reliability"
+
+    @property
+    def diameters_mm(self) -> pd.DataFrame:
+        """A row for each point and a column for each pipe."""
+        problem = self._formulation.problem
+        sizes = [problem.diameters(choice) * 1e3 for choice in self._choices]
+        return pd.DataFrame(sizes, self.points.index, list(problem.model.pipe_ids))
+
+    def network(self, point: int) -> Network:
+        """One point's network, checked by a fresh simulation; `write_inp` saves it."""
+        if point not in self.points.index:
+            raise InputError(f"no point {point!r}; they run from 1 to {len(self.points)}")
+        return written_network(
+            self._formulation, self._formulation.problem, self._choices[point - 1]
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The measure against cost."""
+        from wdsrel.design.plots import plot_front
+
+        return plot_front(self, ax)
+
+    def _figures(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in ("evaluations", "stopped", "worker_failures")}
+        return {"points": self.points.reset_index().to_dict("records"), **own}
+
+    def _spread(self, count: int) -> list[int]:
+        return np.unique(np.linspace(1, len(self.points), count).round().astype(int)).tolist()
+
+    def _headline(self) -> list[str]:
+        return [
+            f"{counted(len(self.points), 'design')} on the front, from {self.evaluations:,} "
+            f"simulations ({self.stopped}). Among them:",
+            self.points.loc[self._spread(10)].to_string(formatters={"cost": "{:,.0f}".format}),
+            *(f"One task was lost: {cause}." for cause in self.worker_failures),
+        ]
+
+    def _map(self) -> MapView:
+        network = self._formulation.network
+        units = network.model.units
+        sizes = self.diameters_mm.loc[self._spread(10)].T / (units.diameter_m * 1e3)
+        colourings = {f"Diameter ({units.diameter}) at point {p}": sizes[p] for p in sizes}
+        return MapView(
+            network, sizes.add_prefix(f"diameter_{units.diameter}_at_point_"), colourings
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        units = self._formulation.problem.model.units
+        return {
+            "front": self.points,
+            f"diameters_{units.diameter}": self.diameters_mm / (units.diameter_m * 1e3),
+        }
+
+    def _other_files(self) -> dict[str, bytes]:
+        return {
+            f"design_{point}.inp": self.network(point).file.to_bytes()
+            for point in self._written or self._spread(10)
+        }
+
+
+def front(
+    network: Network,
+    measure: str = "reliability",
+    *,
+    seed: int = 0,
+    evaluations: int | None = None,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    checkpoint: FilePath | None = None,
+    resume: bool = False,
+    **options: Any,
+) -> Front:
+    """Search for the best designs at every cost.
+
+    `measure` is ``"reliability"``, ``"customers"``, ``"todini"`` (Todini 2000) or
+    ``"resilience"`` (Prasad and Park 2004). The other settings are `optimize`'s sizes and limits.
+    """
+    require_choice("measure", measure, MEASURES)
+    search = Search("guided", seed, evaluations, time_limit, workers, progress)
+    fixed = {"min_reliability": None, "max_outages": None, "check_shutdowns": False}
+    cheapest = own = formulate(network, Brief.of(options, objective="cost", budget=None, **fixed))
+    if measure not in RESILIENCE:
+        own = formulate(network, replace(cheapest.brief, objective=measure, budget=math.inf))
+    inputs = fingerprint(own.problem.fingerprint, measure, int(seed))
+    search = replace(search, checkpoint=Checkpoint(checkpoint, inputs, resume))
+    effort = search.effort(math.nan)
+    first = replace(
+        search,
+        evaluations=evaluations and math.ceil(evaluations * _CHEAPEST_SHARE),
+        time_limit=time_limit and time_limit * _CHEAPEST_SHARE,
+    ).run(cheapest.problem)
+    checked_network(cheapest, cheapest.problem, first)
+    assert first.best is not None
+    effort.evaluations, effort.failures, problem = first.evaluations, first.failures, own.problem
+    if first.stopped == "interrupted":
+        effort.most_seconds = 0
+    algorithm = FrontSearch(problem, measure, search, effort)
+    algorithm.run([first.best.choice, problem.start, problem.nearest(problem.diameter_m[:, -1])])
+    choices, costs, scores = map(np.array, zip(*algorithm.archive, strict=True))
+    points = pd.DataFrame(
+        {"cost": costs, MEASURES[measure]: -scores if measure in RESILIENCE else scores}
+    )
+    if measure == "reliability":
+        points["reliability"] = np.exp(-scores)
+    notes = (
+        own.before.assumptions
+        if measure not in RESILIENCE
+        else own.catalog.assumptions(np.empty(0))
+    )
+    return Front(
+        points=points.set_axis(pd.RangeIndex(1, len(points) + 1, name="point")),
+        evaluations=effort.evaluations,
+        stopped="interrupted" if first.stopped == "interrupted" else effort.stopped,
+        worker_failures=tuple(effort.failures),
+        assumptions=notes + own.assumptions,
+        settings={**own.before.settings, **options, "measure": measure, **search.settings},
+        _formulation=own,
+        _choices=choices,
+        _inputs=own.inputs,
+    )

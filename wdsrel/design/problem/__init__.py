@@ -1,0 +1,1 @@
+"""State a sizing problem: the sizes, the limits, the lower bound, and how a design is judged."""

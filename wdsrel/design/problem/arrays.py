@@ -1,0 +1,147 @@
+"""A sizing problem as plain arrays, which is all that the search and its workers see."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.design.problem.lower_bound import Relaxation, relax
+from wdsrel.hydraulics.limits import Kind, Rows
+from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.scenario import Scenario
+from wdsrel.io.fingerprint import fingerprint
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """A simulation that every design must pass, and the limits that hold in it."""
+
+    name: str
+    scenario: Scenario
+    rows: Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Choose a column for each pipe: least total `value`, total `weight` within `capacity`.
+
+    The tables have a row per pipe and a column per size, smallest first. For reliability the
+    value is outages a year and the weight is cost. A *choice* is a column index for each pipe.
+    `start` is today's design, or the nearest that is allowed. The first check is the file's own
+    simulation. A pipe in a group takes its `leader`'s size, and its value and weight count there.
+    """
+
+    model: Model
+    checks: tuple[Check, ...]
+    diameter_m: Floats
+    allowed: Mask
+    leader: Ints
+    value: Floats
+    weight: Floats
+    capacity: float
+    start: Ints
+
+    @property
+    def rows(self) -> Rows:
+        return self.checks[0].rows
+
+    @property
+    def duration_s(self) -> int:
+        return self.checks[0].scenario.duration_s
+
+    @cached_property
+    def row_starts(self) -> list[int]:
+        """Where each check's rows start among all, and where the last one's end."""
+        return [0, *np.cumsum([len(check.rows) for check in self.checks]).tolist()]
+
+    @cached_property
+    def is_pressure(self) -> Mask:
+        return np.concatenate([check.rows.kind <= Kind.MAX_PRESSURE for check in self.checks])
+
+    @cached_property
+    def grouped(self) -> bool:
+        return bool((self.leader != self.pipes).any())
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """A row for each leader, marking the pipes of its group."""
+        return sparse.csr_array(
+            (np.ones(len(self.leader)), (self.leader, self.pipes)), (len(self.leader),) * 2
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        checks = (
+            part
+            for check in self.checks
+            for part in (
+                check.scenario.duration_s,
+                check.scenario.demand_factor,
+                check.scenario.fire_flows_m3s,
+                check.scenario.shut,
+                check.rows.element,
+                check.rows.limit.round(4),
+            )
+        )
+        tables = (
+            self.diameter_m,
+            self.allowed,
+            self.leader,
+            self.value,
+            self.weight,
+            np.array(self.capacity),
+        )
+        return fingerprint(self.model.text, *tables, *checks)
+
+    def misses(self, margin: Floats) -> list[str]:
+        margins = np.split(margin, self.row_starts[1:-1])
+        return [
+            f"{sentence} ({check.name})" if check.name else sentence
+            for check, own in zip(self.checks, margins, strict=True)
+            for sentence in check.rows.misses(own)
+        ]
+
+    @cached_property
+    def pipes(self) -> Ints:
+        return np.arange(len(self.start))
+
+    @cached_property
+    def free(self) -> Ints:
+        """The pipes that have a choice."""
+        return np.flatnonzero(self.allowed.sum(axis=1) > 1)
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return relax(self.value, self.weight, self.allowed, self.capacity)
+
+    @cached_property
+    def rung(self) -> Ints:
+        """Each size's position among its pipe's allowed sizes."""
+        return self.allowed.cumsum(axis=1) - 1
+
+    def diameters(self, choice: Ints) -> Floats:
+        return self.diameter_m[self.pipes, choice[self.leader]]
+
+    def total_value(self, choice: Ints) -> float:
+        return float(self.value[self.pipes, choice].sum())
+
+    def total_weight(self, choice: Ints) -> float:
+        return float(self.weight[self.pipes, choice].sum())
+
+    def spare(self, choice: Ints) -> float:
+        """The capacity left; negative when the choice is over it."""
+        return self.capacity - self.total_weight(choice)
+
+    def overspending(self, spare: float) -> float:
+        """A violation on the scale of the limits: 1% over weighs as much as 10 m of pressure."""
+        return max(-spare, 0.0) / (abs(self.capacity) or 1.0) * 100
+
+    def nearest(self, diameter_m: Floats) -> Ints:
+        return nearest_choice(self.diameter_m, self.allowed, diameter_m)
+
+
+def nearest_choice(table_m: Floats, allowed: Mask, diameter_m: Floats) -> Ints:
+    """The allowed choice closest to these diameters."""
+    return np.where(allowed, np.abs(np.log(table_m / diameter_m[:, None])), np.inf).argmin(axis=1)

@@ -1,0 +1,96 @@
+"""Judge candidate designs with EPANET."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdsrel.core.arrays import Floats, Ints
+from wdsrel.design.problem.arrays import Problem
+from wdsrel.hydraulics.limits import Rows
+from wdsrel.hydraulics.simulator import Run, Simulator
+
+_UNSOLVED = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A design that EPANET has simulated. `violation` is 0 only if it meets every limit."""
+
+    choice: Ints
+    value: float
+    violation: float
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: any feasible design beats any infeasible one (Deb 2000)."""
+        return self.violation, self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Trial(Candidate):
+    """A candidate with the hydraulic state that guides the next move.
+
+    `runs` are those of the checks, as far as they were needed; later margins are infinite.
+    """
+
+    runs: list[Run]
+    margin: Floats
+
+    @property
+    def run(self) -> Run:
+        return self.runs[0]
+
+    @property
+    def converged(self) -> bool:
+        return self.runs[-1].converged
+
+    def candidate(self) -> Candidate:
+        return Candidate(self.choice, self.value, self.violation)
+
+
+class Evaluator:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.simulators = [Simulator(problem.model, check.scenario) for check in problem.checks]
+        self.evaluations, self.slowest_s = 0, 0.0
+
+    def close(self) -> None:
+        for simulator in self.simulators:
+            simulator.close()
+
+    def evaluate(self, choice: Ints, *, hopeless: float = math.inf) -> Trial:
+        """Simulate a choice, stopping at the first step that misses a limit by over `hopeless`."""
+        problem, began = self.problem, time.monotonic()
+        diameter_m, margin = problem.diameters(choice), np.full(problem.row_starts[-1], np.inf)
+        runs, violation = [], problem.overspending(problem.spare(choice))
+        for simulator, check, start in zip(
+            self.simulators, problem.checks, problem.row_starts, strict=False
+        ):
+            runs.append(_run(simulator, check.rows, diameter_m, hopeless))
+            own = margin[start : start + len(check.rows)] = check.rows.margins(runs[-1], diameter_m)
+            if not runs[-1].converged:
+                violation = _UNSOLVED
+                break
+            violation -= float(np.minimum(own, 0).sum())
+            if violation > hopeless:
+                break
+        self.evaluations, self.slowest_s = (
+            self.evaluations + 1,
+            max(self.slowest_s, time.monotonic() - began),
+        )
+        return Trial(choice, problem.total_value(choice), violation, runs, margin)
+
+
+def _run(simulator: Simulator, rows: Rows, diameter_m: Floats, hopeless: float) -> Run:
+    def decided(head_m: Floats, flow_m3s: Floats) -> bool:
+        now = rows.quantities(head_m[None], flow_m3s[None], diameter_m)
+        margin = ((now - rows.limit) * rows.scale)[rows.decided_by_one_step]
+        return bool(margin.min(initial=0) < -hopeless)
+
+    return simulator.run(diameter_m, decided if hopeless < math.inf else None)

@@ -1,0 +1,1 @@
+"""Search for the best design of a sizing problem."""

@@ -1,0 +1,180 @@
+"""Improve or repair one design, guided by its hydraulic state. This is what workers run."""
+
+import itertools
+import math
+import time
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.design.problem.arrays import Problem
+from wdsrel.design.problem.evaluator import Candidate, Evaluator, Trial
+from wdsrel.design.search.bulk_resize import Leap
+from wdsrel.design.search.move_milp import Programme
+from wdsrel.design.search.prediction import Outlook
+from wdsrel.hydraulics.sensitivity import Equations
+
+MOST_EVALUATIONS = 9
+# A step this far under a limit (30 m, or 3 m/s) says all that the rest of the run could.
+_HOPELESS = 3.0
+_MOST_REMEDIED_ROWS = 30
+_LARGEST_WINDOW = 200
+
+Proposals = Generator[Ints, Trial, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Start from `choice` and resize the pipes in `window`; with none, only simulate it.
+
+    A `leap` moves the window's pipes by price alone; a `thorough` step spends longer on choosing.
+    `held` pipes keep their size, and the task may use `share` of the capacity that is spare.
+    """
+
+    choice: Ints
+    window: Ints | None = None
+    leap: bool = False
+    thorough: bool = False
+    held: tuple[int, ...] = ()
+    share: float = 1.0
+    seed: int = 0
+    evaluations: int = MOST_EVALUATIONS
+
+    def perform(self, search: "LocalSearch", seconds: float) -> "Outcome":
+        return search.run(self, seconds)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The best design that a task saw; None if its worker was lost or time ran out."""
+
+    best: Candidate | None
+    evaluations: int
+
+
+class LocalSearch:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.evaluator = Evaluator(problem)
+        self.equations = Equations(problem.model, self.evaluator.simulators[0].regulators)
+
+    def run(self, task: Task, seconds: float = math.inf) -> Outcome:
+        if seconds <= 0:
+            return Outcome(None, 0)
+        if task.window is None:
+            return Outcome(self.evaluator.evaluate(task.choice, hopeless=0).candidate(), 1)
+        before = self.evaluator.evaluations
+        best = self._improve(task, task.window, time.monotonic() + seconds)
+        return Outcome(best.candidate(), self.evaluator.evaluations - before)
+
+    def _improve(self, task: Task, window: Ints, deadline: float) -> Trial:
+        """Propose a design, simulate it, and mend it until it meets the limits or gains nothing."""
+        best = trial = self.evaluator.evaluate(task.choice)
+        if not trial.converged:
+            return best
+        spare = max(self.problem.spare(task.choice), 0)
+        capacity = self.problem.capacity - ((1 - task.share) * spare if spare < math.inf else 0)
+        rng = np.random.default_rng(task.seed)
+        if task.leap and (trial.margin >= 0).all():
+            proposals = self._leaps(trial, task, window, capacity, rng)
+        else:
+            proposals = self._steps(trial, task, window[:_LARGEST_WINDOW], capacity, rng, deadline)
+        choice = next(proposals)
+        for left in reversed(range(task.evaluations - 1)):
+            gains = not best.feasible or self.problem.total_value(choice) < best.value
+            if not gains or (choice == trial.choice).all() or time.monotonic() > deadline:
+                break
+            trial = self.evaluator.evaluate(
+                choice, hopeless=_HOPELESS if best.feasible else math.inf
+            )
+            best = min(best, trial, key=lambda candidate: candidate.rank)
+            if trial.feasible or not left or time.monotonic() > deadline:
+                break
+            choice = proposals.send(trial)
+        return best
+
+    def _leaps(
+        self, trial: Trial, task: Task, window: Ints, capacity: float, rng: np.random.Generator
+    ) -> Proposals:
+        options = self._within(trial, window, rng.choice([1, 2, 99]))
+        options[list(task.held)] = False
+        leap = Leap(self.problem, trial, options, capacity, rng)
+        trial = yield leap.choice()
+        while True:
+            trial = yield leap.retreat(trial, self._outlook(trial) if trial.converged else None)
+
+    def _steps(
+        self,
+        trial: Trial,
+        task: Task,
+        window: Ints,
+        capacity: float,
+        rng: np.random.Generator,
+        deadline: float,
+    ) -> Proposals:
+        problem, repairing = self.problem, not trial.feasible
+        reach = rng.choice([2, 3, 99] if repairing else [1, 1, 2, 3])
+        options = self._within(trial, window, reach)
+        # A charge on every change keeps steps small, where the prediction holds.
+        caution = rng.choice([1e-6, 0.003, 0.03, 0.2])
+        for step in itertools.count():
+            choice = trial.choice.copy()
+            if trial.converged:
+                outlook = self._outlook(trial)
+                if repairing:
+                    options |= self._remedies(trial, outlook, reach)
+                options[list(task.held)] = False
+                pipes, sizes = self._moves(trial, outlook, options)
+                if pipes.size:
+                    cost, weight = self._priced(choice, pipes, sizes, caution)
+                    spare = capacity - problem.total_weight(choice)
+                    # Each further repair aims a little beyond the limit, so that repairs end.
+                    slack = trial.margin + 0.1 * step * np.minimum(trial.margin, 0)
+                    programme = Programme(outlook, pipes, cost, weight, spare, slack, deadline)
+                    made = programme.solve(rng, branch=task.thorough)
+                    choice[pipes[made]] = sizes[made]
+            trial = yield choice
+            caution = max(3 * caution, 0.02)
+
+    def _priced(
+        self, choice: Ints, pipes: Ints, sizes: Ints, caution: float
+    ) -> tuple[Floats, Floats]:
+        problem = self.problem
+        value, weight, rungs = (
+            table[pipes, sizes] - table[pipes, choice[pipes]]
+            for table in (problem.value, problem.weight, problem.rung)
+        )
+        stakes = np.abs(value) + problem.relaxation.price * np.abs(weight)
+        typical = np.median(stakes[stakes > 0]) if stakes.any() else 1.0
+        return value + caution * typical * (1 + np.abs(rungs)) / 2, weight.astype(float)
+
+    def _outlook(self, trial: Trial) -> Outlook:
+        return Outlook(self.problem, self.equations, trial)
+
+    def _within(self, trial: Trial, pipes: Ints, reach: int) -> Mask:
+        """The sizes of these pipes that are at most `reach` steps from the trial's."""
+        problem = self.problem
+        options = np.zeros_like(problem.allowed)
+        steps = np.abs(problem.rung[pipes] - problem.rung[pipes, trial.choice[pipes], None])
+        options[pipes] = problem.allowed[pipes] & (steps <= reach)
+        return options
+
+    def _moves(self, trial: Trial, outlook: Outlook, options: Mask) -> tuple[Ints, Ints]:
+        pipes, sizes = np.nonzero(options & (np.arange(options.shape[1]) != trial.choice[:, None]))
+        if pipes.size:
+            outlook.consider(pipes, self.problem.diameter_m[pipes, sizes])
+        return pipes, sizes
+
+    def _remedies(self, trial: Trial, outlook: Outlook, reach: int) -> Mask:
+        """Sizes for the pipes, anywhere in the network, that do most for the missed limits."""
+        missed = np.flatnonzero(trial.margin < 0)
+        useful = self.problem.free[:0]
+        if missed.size:
+            pipes, _ = self._moves(trial, outlook, self._within(trial, self.problem.free, 1))
+            rows = outlook.most_telling(missed, trial.margin[missed], _MOST_REMEDIED_ROWS)
+            most = min(len(pipes), max(3, 40 // len(rows)))
+            strongest = np.argpartition(-outlook.effects(rows), most - 1, axis=1)[:, :most]
+            useful = np.unique(pipes[strongest])
+        return self._within(trial, useful, reach)

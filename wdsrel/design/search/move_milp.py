@@ -1,0 +1,160 @@
+"""Choose a set of moves by a small integer programme over their predicted effects.
+
+A limit enters only once a solution is predicted to miss it, so the programme stays small. Effort
+is capped by counts rather than by the clock, so that a seeded run repeats.
+"""
+
+import time
+
+import highspy
+import numpy as np
+
+from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.design.search.prediction import Outlook
+
+# The cost of missing a limit by its largest single effect, where the dearest move costs 1.
+_PENALTY = 1e3
+_NEGLIGIBLE = 1e-5
+_WHOLE = 1e-6
+_MOST_ROWS = 400
+_MOST_DIVES = 30
+_CORE_MOVES = 60
+# Thousands of these are solved, so HiGHS's slower aids cost more than they find.
+_BRANCHING: dict[str, str | float] = {
+    "presolve": "on",
+    "mip_max_nodes": 30,
+    "mip_rel_gap": 1e-3,
+    "mip_abs_gap": 1e-5,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+class Programme:
+    """Minimise `cost` over moves, one at most for each pipe; `pipes` is sorted.
+
+    `slack` is the margin that each of the outlook's rows may lose, and `spare` is the most that
+    `weight` may add.
+    """
+
+    def __init__(
+        self,
+        outlook: Outlook,
+        pipes: Ints,
+        cost: Floats,
+        weight: Floats,
+        spare: float,
+        slack: Floats,
+        deadline: float,
+    ) -> None:
+        self._outlook, self._slack, self._deadline = outlook, slack, deadline
+        self._count = count = len(pipes)
+        self._moves = np.arange(count, dtype=np.int32)
+        self._included = np.zeros(len(slack), dtype=bool)
+        self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.01))
+        highs.addVars(count, np.zeros(count), np.ones(count))
+        highs.changeColsCost(count, self._moves, cost / (np.abs(cost).max() or 1.0))
+        starts = np.flatnonzero(np.diff(pipes, prepend=-1)).astype(np.int32)
+        ones = np.ones(len(starts))
+        highs.addRows(len(starts), 0 * ones, ones, count, starts, self._moves, np.ones(count))
+        if np.isfinite(spare) and weight.any():
+            self._add_rows(-weight[None], np.array([spare]), negligible=0)
+
+    def solve(self, rng: np.random.Generator, *, branch: bool) -> Mask:
+        """Round the relaxation: by branch and bound on its doubtful core, or faster by diving."""
+        amounts, shortfall = self._solve_within_limits()
+        split = _split(amounts)
+        if branch and 0 < split.size <= _CORE_MOVES // 2:
+            doubt = np.abs(self._highs.getSolution().col_dual[: self._count])
+            doubt[split] = -1
+            settled = np.argsort(doubt, kind="stable")[_CORE_MOVES:]
+            self._bound(settled, amounts[settled].round())
+            self._highs.changeColsIntegrality(self._count, self._moves, np.ones(self._count, "u1"))
+            for option, setting in _BRANCHING.items():
+                self._highs.setOptionValue(option, setting)
+            return self._solve_within_limits(most_rounds=3)[0] > 0.5
+        return self._dive(amounts, shortfall, rng) > 0.5 + _WHOLE
+
+    def _dive(self, amounts: Floats, shortfall: float, rng: np.random.Generator) -> Floats:
+        """Fix the most decided moves and solve again, turning back once if that breaks a limit."""
+        for dive in range(3 * _MOST_DIVES):
+            split = _split(amounts)
+            if not split.size or time.monotonic() > self._deadline:
+                break
+            if dive >= _MOST_DIVES:
+                self._bound(np.flatnonzero(amounts <= _WHOLE), 0.0)
+            decided = np.abs(amounts[split] - 0.5) + rng.uniform(0, 0.3, split.size)
+            batch = split[np.argsort(-decided)[: 1 + split.size // 8]]
+            rounded = (amounts[batch] > 0.5 + _WHOLE).astype(float)
+            self._bound(batch, rounded)
+            amounts, reached = self._solve_within_limits(lazily=True)
+            if reached > shortfall + 1e-7:
+                self._bound(batch, 0.0, 1.0)
+                attempts = []
+                for amount in (rounded[0], 1 - rounded[0]) if len(batch) > 1 else (1 - rounded[0],):
+                    self._bound(batch[:1], amount)
+                    attempts.append((*self._solve_within_limits(lazily=True), amount))
+                    if attempts[-1][1] <= shortfall + 1e-7:
+                        break
+                if len(batch) == 1:
+                    attempts.append((amounts, reached, rounded[0]))
+                amounts, reached, amount = min(attempts, key=lambda attempt: attempt[1])
+                self._bound(batch[:1], amount)
+            shortfall = reached
+        return amounts
+
+    def _solve_within_limits(
+        self, most_rounds: int = 12, *, lazily: bool = False
+    ) -> tuple[Floats, float]:
+        """Each move's amount, and the shortfall on the limits that remains.
+
+        `lazily` looks for further missed limits only once the solution is whole.
+        """
+        for _ in range(most_rounds):
+            self._highs.run()
+            found = self._highs.getSolution()
+            if not found.value_valid:
+                return np.zeros(self._count), np.inf
+            solution = np.array(found.col_value)
+            amounts, included = solution[: self._count], int(self._included.sum())
+            if lazily and _split(amounts).size:
+                break
+            left = np.where(self._included, np.inf, self._slack + self._outlook.change(amounts))
+            missed: Ints = np.flatnonzero(left < 0)
+            if not missed.size or included > _MOST_ROWS:
+                break
+            missed = self._outlook.most_telling(missed, left[missed], 12 + included // 2)
+            self._included[missed] = True
+            self._add_rows(self._outlook.effects(missed), self._slack[missed], _NEGLIGIBLE)
+        return amounts, float(solution[self._count :].sum())
+
+    def _add_rows(self, effect: Floats, slack: Floats, negligible: float) -> None:
+        """Require slack + effect @ moves >= 0, or pay for the shortfall."""
+        highs, count, first = self._highs, len(slack), self._highs.getNumRow()
+        scale = np.abs(effect).max(axis=1).clip(1e-9)
+        effect, lowest = effect / scale[:, None], (-slack / scale).clip(-1e6, 1e6)
+        rows, columns = np.nonzero(np.abs(effect) > negligible)
+        starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
+        ones, unbounded = np.ones(count), np.full(count, highspy.kHighsInf)
+        values = effect[rows, columns]
+        highs.addRows(count, lowest, unbounded, len(rows), starts, columns.astype(np.int32), values)
+        each = np.arange(count, dtype=np.int32)
+        highs.addCols(count, _PENALTY * ones, 0 * ones, unbounded, count, each, first + each, ones)
+
+    def _bound(self, moves: Ints, low: Floats | float, high: float | None = None) -> None:
+        lows = np.full(len(moves), low, dtype=float)
+        highs = lows if high is None else np.full(len(moves), high)
+        self._highs.changeColsBounds(len(moves), moves.astype(np.int32), lows, highs)
+
+
+def _split(amounts: Floats) -> Ints:
+    return np.flatnonzero((amounts > _WHOLE) & (amounts < 1 - _WHOLE))

@@ -1,0 +1,46 @@
+"""The members of a genetic search."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from deap import base
+
+from wdsrel.core.arrays import Ints
+from wdsrel.design.problem.evaluator import Candidate
+
+
+class Fitness(base.Fitness):
+    """Least violation first, then least value."""
+
+    weights = (-1.0, -1.0)
+
+
+class Individual(list[int]):
+    """A choice in the form that DEAP's operators take."""
+
+    def __init__(self, choice: Ints | list[int], rank: tuple[float, float] | None = None) -> None:
+        super().__init__(np.asarray(choice).tolist())
+        self.fitness = Fitness(rank or ())
+
+
+@dataclass(eq=False)
+class Offspring:
+    """A design being improved. `focus` is where it differs from what has been searched."""
+
+    design: Candidate
+    focus: Ints
+    held: tuple[int, ...] = ()
+    leap_chance: float = 0.0
+    failures: int = 0
+    successes: int = 0  # in the last round
+
+    @property
+    def mature(self) -> bool:
+        return self.failures > 3 + len(self.focus) / 10
+
+
+@dataclass(eq=False)
+class GeneticState:
+    round: int = 0
+    population: list[Candidate] = field(default_factory=list)
+    offspring: list[Offspring] = field(default_factory=list)

@@ -1,0 +1,60 @@
+"""One prediction over all of a problem's loading cases, for moves of pipes or of groups."""
+
+import numpy as np
+from scipy import sparse
+
+from wdsrel.core.arrays import Floats, Ints
+from wdsrel.design.problem.arrays import Problem
+from wdsrel.design.problem.evaluator import Trial
+from wdsrel.hydraulics.response import Response
+from wdsrel.hydraulics.sensitivity import Equations
+
+
+class Outlook:
+    """Rows are numbered through the checks in turn, as in a trial's margins."""
+
+    def __init__(self, problem: Problem, equations: Equations, trial: Trial) -> None:
+        self._problem, diameter_m = problem, problem.diameters(trial.choice)
+        self._starts = problem.row_starts
+        margins = np.split(trial.margin, self._starts[1:-1])
+        self._parts = [
+            Response(equations, check.rows, run, diameter_m, margin)
+            for check, run, margin in zip(problem.checks, trial.runs, margins, strict=False)
+        ]
+        self._move_of: Ints | None = None
+
+    def consider(self, pipes: Ints, diameter_m: Floats) -> None:
+        """Set the moves that `effects` and `change` speak of. A group moves with its leader."""
+        if self._problem.grouped:
+            self._move_of, pipes = self._problem.members[pipes].nonzero()
+            diameter_m = diameter_m[self._move_of]
+        for part in self._parts:
+            part.consider(pipes, diameter_m)
+
+    def effects(self, rows: Ints) -> Floats:
+        """The change in each of these rows' margins (down) from each move (across)."""
+        owner = np.searchsorted(self._starts, rows, "right") - 1
+        blocks = [
+            self._parts[k].effects(rows[owner == k] - self._starts[k]) for k in np.unique(owner)
+        ]
+        effect = np.vstack(blocks)[np.argsort(np.argsort(owner, kind="stable"))]
+        if self._move_of is None:
+            return effect
+        each = np.arange(len(self._move_of))
+        return effect @ sparse.csr_array((np.ones(len(each)), (each, self._move_of)))
+
+    def change(self, amounts: Floats) -> Floats:
+        """The change in every row's margin when each move is made by its amount, 0 to 1."""
+        amounts = amounts if self._move_of is None else amounts[self._move_of]
+        change = np.concatenate([part.change(amounts) for part in self._parts])
+        return (
+            np.pad(change, (0, self._starts[-1] - len(change)))
+            if len(change) < self._starts[-1]
+            else change
+        )
+
+    def most_telling(self, rows: Ints, margin: Floats, most: int) -> Ints:
+        """The worst of these rows. Neighbouring pressures say much the same, so few are taken."""
+        rows = rows[np.argsort(margin, kind="stable")]
+        heads = self._problem.is_pressure[rows]
+        return np.concatenate([rows[heads][: most // 3], rows[~heads][: 2 * most]])

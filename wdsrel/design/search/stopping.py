@@ -1,0 +1,94 @@
+"""What a search has spent and found, and when it should stop."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from wdsrel.design.problem.evaluator import Candidate
+
+CLOSED_GAP = 1e-6
+# Without a limit from the user, a stretch that adds less than this share of the gain is a stall.
+_WORTHWHILE = 0.003
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Passed to `optimize`'s callback. `best` is None until a design meets the limits."""
+
+    seconds: float
+    evaluations: int
+    best: float | None
+    bound: float
+
+
+@dataclass(eq=False)
+class Effort:
+    """`history` has the tasks done, evaluations, seconds and rank at each improvement."""
+
+    bound: float
+    most_evaluations: float = math.inf
+    most_seconds: float = math.inf
+    report: Callable[[Progress], None] | None = None
+    began: float = field(default_factory=time.time)
+    evaluations: int = 0
+    tasks: int = 0
+    best: Candidate | None = None
+    history: list[tuple[int, int, float, float, float]] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    stopped: str = ""
+
+    @property
+    def seconds(self) -> float:
+        return time.time() - self.began
+
+    @property
+    def deadline(self) -> float:
+        return self.began + self.most_seconds
+
+    @property
+    def evaluations_left(self) -> float:
+        return self.most_evaluations - self.evaluations
+
+    @property
+    def limited(self) -> bool:
+        return math.isfinite(min(self.most_evaluations, self.most_seconds))
+
+    def after(self, earlier: "Effort") -> "Effort":
+        """Count an earlier search's spending as part of this one's."""
+        lag = self.began - earlier.began
+        self.history = [
+            (t, n + earlier.evaluations, s + lag, v, f) for t, n, s, v, f in self.history
+        ]
+        self.began, self.evaluations = earlier.began, self.evaluations + earlier.evaluations
+        self.failures += earlier.failures
+        self.stopped = earlier.stopped if earlier.stopped == "interrupted" else self.stopped
+        return self
+
+    def record(self, candidate: Candidate | None, evaluations: int) -> None:
+        self.evaluations += evaluations
+        if candidate is not None and (self.best is None or candidate.rank < self.best.rank):
+            self.best = candidate
+            self.history.append((self.tasks, self.evaluations, self.seconds, *candidate.rank))
+        if self.report:
+            value = self.best.value if self.best and self.best.feasible else None
+            self.report(Progress(self.seconds, self.evaluations, value, self.bound))
+
+    def reason_to_stop(self, patience: int) -> str | None:
+        """`patience` is the number of tasks without worthwhile progress that make a stall."""
+        best = self.best
+        if best and best.feasible and best.value - self.bound <= CLOSED_GAP * abs(best.value):
+            return "gap closed"
+        if self.evaluations_left < 2:
+            return "evaluation limit"
+        if self.seconds >= self.most_seconds:
+            return "time limit"
+        earlier = [entry[3:] for entry in self.history if entry[0] <= self.tasks - patience]
+        if not best or not earlier:
+            return None
+        violation, value = earlier[-1]
+        if violation > 0:
+            return "stalled" if best.violation > 0.9 * violation else None
+        first = next(value for violation, value in earlier if violation == 0)
+        worthwhile = 0 if self.limited else _WORTHWHILE * min(first - best.value, best.value)
+        return "stalled" if value - best.value <= worthwhile else None
