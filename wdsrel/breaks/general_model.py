@@ -7,7 +7,8 @@ import numpy as np
 
 from wdsrel.breaks.rocof import LEVEL
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import InputError, require_number
+from wdsrel.core.checks import require_number
+from wdsrel.core.errors import InputError
 
 FEWEST_BREAKS = 3
 _RESAMPLES = 200

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import InputError, require_number, require_whole
+from wdsrel.core.checks import require_number, require_whole
+from wdsrel.core.errors import InputError
 from wdsrel.io.dates import FIRST_YEAR
 from wdsrel.io.output import write_files
 from wdsrel.io.text import FilePath, read_text

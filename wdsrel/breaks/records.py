@@ -9,7 +9,8 @@ import pandas as pd
 
 from wdsrel.breaks.inventory import DUPLICATE, MISSING, UNKNOWN, Ledger, read_inventory
 from wdsrel.core.arrays import Ints
-from wdsrel.core.errors import InputError, require_whole
+from wdsrel.core.checks import require_whole
+from wdsrel.core.errors import InputError
 from wdsrel.core.units import LENGTH_UNITS
 from wdsrel.io.dates import FIRST_YEAR, LAST_YEAR, read_dates
 from wdsrel.io.output import input_files

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import optimize, special
 
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import InputError, require_number
+from wdsrel.core.checks import require_number
+from wdsrel.core.errors import InputError
 
 LEVEL = 0.90
 _Z = float(special.ndtri((1 + LEVEL) / 2))

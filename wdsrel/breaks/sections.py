@@ -10,7 +10,9 @@ import pandas as pd
 from wdsrel.breaks.chains import find_chains
 from wdsrel.breaks.records import Records, require_records
 from wdsrel.core.arrays import Floats, Ints, sum_by
-from wdsrel.core.errors import InputError, counted, require_number
+from wdsrel.core.checks import require_number
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import counted
 from wdsrel.report.result import Result
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import wdsrel
 from wdsrel.cli import design_options, options
-from wdsrel.core.errors import some
+from wdsrel.core.wording import some
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

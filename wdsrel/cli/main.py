@@ -29,6 +29,7 @@ from wdsrel.cli import (
 from wdsrel.cli.options import add_common
 from wdsrel.cli.progress import working
 from wdsrel.core.errors import InfeasibleError, InputError, InputWarning, WdsrelError
+from wdsrel.core.wording import naming_flags
 from wdsrel.version import __version__
 
 _COMMANDS = {
@@ -66,8 +67,13 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         module.add_arguments(command)
         add_common(command)
-        command.set_defaults(run=module.run, spent_checkpoint=None)
+        command.set_defaults(run=module.run, spent_checkpoint=None, flags=_flags(command))
     return parser
+
+
+def _flags(command: argparse.ArgumentParser) -> dict[str, str]:
+    """Each flag by the library's name for it."""
+    return {a.dest: a.option_strings[0] for a in reversed(command._actions) if a.option_strings}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -76,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # a console may lack an id's letters
     args = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), naming_flags(args.flags):
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda message, *_: _complain("warning", message)  # type: ignore[assignment]
             _run(args)

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from wdsrel.core.errors import InputError, require_number
+from wdsrel.core.checks import require_number
+from wdsrel.core.errors import InputError
 
 _MOST_AMOUNTS = 1000
 

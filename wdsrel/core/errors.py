@@ -1,10 +1,5 @@
 """The exceptions and the warning that wdsrel raises."""
 
-import math
-import numbers
-from collections.abc import Collection, Iterable
-from typing import SupportsInt
-
 
 class WdsrelError(Exception):
     """The root of every error that wdsrel raises on purpose."""
@@ -15,55 +10,8 @@ class InputError(WdsrelError, ValueError):
 
 
 class InfeasibleError(WdsrelError):
-    """No answer that meets the limits was found. The message names what binds."""
+    """No answer that meets the limits was found. The message names the limit that is missed."""
 
 
 class InputWarning(UserWarning):
     """An input was accepted, but part of it was set aside or interpreted."""
-
-
-def some(items: Iterable[object], most: int = 5) -> str:
-    """List the first few items for a message, and count the rest."""
-    names = [str(item) for item in items]
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
-
-
-def counted(count: SupportsInt, noun: str) -> str:
-    return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"
-
-
-def require_choice(name: str, value: object, choices: Collection[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
-
-
-def require_number(
-    name: str,
-    value: object,
-    *,
-    at_least: float = -math.inf,
-    above: float | None = None,
-    at_most: float = math.inf,
-    infinite: bool = False,
-) -> float:
-    """Return `value` as a float, or refuse it by name."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number; got {value!r}")
-    number = float(value)
-    if math.isnan(number) or (math.isinf(number) and not infinite):
-        raise InputError(f"{name} must be a finite number; got {number}")
-    if above is not None and number <= above:
-        raise InputError(f"{name} must be above {above:,.10g}; got {number:,.10g}")
-    if number < at_least:
-        raise InputError(f"{name} must be at least {at_least:,.10g}; got {number:,.10g}")
-    if number > at_most:
-        raise InputError(f"{name} must be at most {at_most:,.10g}; got {number:,.10g}")
-    return number
-
-
-def require_whole(name: str, value: object, at_least: float = 0, at_most: float = math.inf) -> int:
-    number = require_number(name, value, at_least=at_least, at_most=at_most)
-    if not number.is_integer():
-        raise InputError(f"{name} must be a whole number; got {number:g}")
-    return int(value) if isinstance(value, numbers.Integral) else int(number)

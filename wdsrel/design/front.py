@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Ints
-from wdsrel.core.errors import InputError, counted, require_choice
+from wdsrel.core.checks import require_choice
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import counted
 from wdsrel.design.problem.build import Brief, Formulation, formulate
 from wdsrel.design.search.front_search import RESILIENCE, FrontSearch
 from wdsrel.design.search.run import Search

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wdsrel.core.arrays import Ints
-from wdsrel.core.errors import counted
+from wdsrel.core.wording import counted
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.reliability.result import Assessment, format_probability

@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from wdsrel.core.amounts import expand_amounts
-from wdsrel.core.errors import InfeasibleError, InputError, require_number, require_whole
+from wdsrel.core.checks import require_number, require_whole
+from wdsrel.core.errors import InfeasibleError, InputError
 from wdsrel.core.parallel import Lost, Pool, core_count
 from wdsrel.design.problem.build import Brief, Formulation, formulate
 from wdsrel.design.search.run import Search

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wdsrel.core.errors import InfeasibleError, counted
+from wdsrel.core.errors import InfeasibleError
+from wdsrel.core.wording import counted
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableFile
 from wdsrel.network.network import Network

@@ -13,7 +13,8 @@ from wdsrel.breaks.pooled import PooledFit, fit_pooled
 from wdsrel.breaks.records import Records, require_records
 from wdsrel.breaks.rocof import LEVEL
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import counted, require_whole, some
+from wdsrel.core.checks import require_whole
+from wdsrel.core.wording import counted, some
 from wdsrel.economics.threshold import Economics, thresholds
 from wdsrel.economics.verdicts import (
     count_verdicts,

@@ -16,7 +16,7 @@ from wdsrel.breaks.general_model import (
 from wdsrel.breaks.records import ONE_DAY, Records, require_records
 from wdsrel.breaks.rocof import Rocof, fit_rocof
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import require_whole
+from wdsrel.core.checks import require_whole
 from wdsrel.economics.threshold import Economics, thresholds
 from wdsrel.economics.verdicts import (
     count_verdicts,

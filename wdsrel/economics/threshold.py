@@ -8,7 +8,8 @@ import pandas as pd
 
 from wdsrel.breaks.records import Records
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import InputError, require_number, require_whole
+from wdsrel.core.checks import require_number, require_whole
+from wdsrel.core.errors import InputError
 from wdsrel.core.units import FOOT_M, INCH_M
 from wdsrel.io.table import TableSource
 from wdsrel.network.prices import Catalog, read_catalog

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
-from wdsrel.core.errors import InputError, require_number
+from wdsrel.core.checks import require_number
+from wdsrel.core.errors import InputError
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.simulator import Run
 from wdsrel.hydraulics.toolkit import NodeKind

@@ -13,7 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from wdsrel.core.errors import InputError, some
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import some
 from wdsrel.io.text import FilePath, read_bytes, read_text
 
 MAX_ROWS = 2_000_000

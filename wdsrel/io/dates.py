@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import InputWarning, require_choice, some
+from wdsrel.core.checks import require_choice
+from wdsrel.core.errors import InputWarning
+from wdsrel.core.wording import some
 from wdsrel.io.table import Table, is_missing
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200

@@ -7,7 +7,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-from wdsrel.core.errors import InputError, some
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import some
 from wdsrel.io.inp import InpFile, Row, number
 
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Floats, Ints
-from wdsrel.core.errors import InputError, InputWarning, some
+from wdsrel.core.errors import InputError, InputWarning
+from wdsrel.core.wording import some
 from wdsrel.io.cells import Typed
 from wdsrel.io.numerals import parse_number, proven_marks
 from wdsrel.io.text import FilePath

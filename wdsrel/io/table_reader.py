@@ -10,7 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.errors import InputError, InputWarning, require_choice, some
+from wdsrel.core.checks import require_choice
+from wdsrel.core.errors import InputError, InputWarning
+from wdsrel.core.wording import some
 from wdsrel.io.cells import MAX_ROWS, Grid, file_grids, frame_grid
 from wdsrel.io.table import Column, Table, TableFile, TableSource, fold_case, header_key
 

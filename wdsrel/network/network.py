@@ -12,14 +12,9 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import (
-    InputError,
-    InputWarning,
-    counted,
-    require_number,
-    require_whole,
-    some,
-)
+from wdsrel.core.checks import require_number, require_whole
+from wdsrel.core.errors import InputError, InputWarning
+from wdsrel.core.wording import counted, some
 from wdsrel.hydraulics.canonical import canonical_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.opening import open_model

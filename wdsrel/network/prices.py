@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Mask
-from wdsrel.core.errors import InputError, counted
+from wdsrel.core.errors import InputError
 from wdsrel.core.units import DIAMETER_UNITS, FOOT_M, INCH_M, LENGTH_UNITS, Units
+from wdsrel.core.wording import counted
 from wdsrel.io.table import Column, TableSource
 from wdsrel.io.table_reader import read_table
 

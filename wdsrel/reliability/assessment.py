@@ -9,7 +9,9 @@ import pandas as pd
 
 from wdsrel.breaks.model import BreakModel
 from wdsrel.core.arrays import Floats, Ints, Mask, sum_by
-from wdsrel.core.errors import InputError, require_choice, require_number, require_whole, some
+from wdsrel.core.checks import require_choice, require_number, require_whole
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import some
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario, peak_moment
 from wdsrel.io.output import input_files

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
-from wdsrel.core.errors import some
+from wdsrel.core.wording import some
 from wdsrel.hydraulics.model import Model
 from wdsrel.reliability.supply_loss import Isolations, find_isolations
 

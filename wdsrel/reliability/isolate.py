@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.errors import InputError, some
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import some
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.output import input_files
 from wdsrel.io.table import Column, Table, TableFile, TableSource, is_missing

@@ -10,8 +10,10 @@ import pandas as pd
 
 from wdsrel.breaks.model import BreakModel
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import InputError, require_number, some
+from wdsrel.core.checks import require_number
+from wdsrel.core.errors import InputError
 from wdsrel.core.units import INCH_M, MILE_M
+from wdsrel.core.wording import some
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.table import PIPE_ID, Column, TableSource
 from wdsrel.io.table_reader import read_table

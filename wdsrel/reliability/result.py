@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.errors import InputError, counted, some
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import counted, some
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.report.map_view import MapView

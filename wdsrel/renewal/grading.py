@@ -12,14 +12,9 @@ from scipy import special
 from wdsrel.breaks.inventory import Ledger, read_inventory
 from wdsrel.breaks.records import Records
 from wdsrel.core.arrays import Floats, Ints
-from wdsrel.core.errors import (
-    InputError,
-    counted,
-    require_choice,
-    require_number,
-    require_whole,
-    some,
-)
+from wdsrel.core.checks import require_choice, require_number, require_whole
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import counted, some
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.dates import FIRST_YEAR, LAST_YEAR
 from wdsrel.io.output import input_files

@@ -9,8 +9,9 @@ import pandas as pd
 
 from wdsrel.core.amounts import is_amount, resolve_amount
 from wdsrel.core.arrays import Floats, Ints, Mask
-from wdsrel.core.errors import InputError, some
+from wdsrel.core.errors import InputError
 from wdsrel.core.units import LENGTH_UNITS
+from wdsrel.core.wording import some
 from wdsrel.io.dates import FIRST_YEAR, read_dates
 from wdsrel.io.table import PIPE_ID, Column, Table, TableSource
 from wdsrel.io.table_reader import read_table

@@ -8,14 +8,9 @@ import pandas as pd
 
 from wdsrel.breaks.model import BreakModel, age_factor
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import (
-    InfeasibleError,
-    InputError,
-    counted,
-    require_number,
-    require_whole,
-    some,
-)
+from wdsrel.core.checks import require_number, require_whole
+from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.core.wording import counted, some
 from wdsrel.economics.threshold import Economics
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.errors import InputError, InputWarning, some
+from wdsrel.core.errors import InputError, InputWarning
+from wdsrel.core.wording import some
 from wdsrel.hydraulics.toolkit import engine_version
 from wdsrel.io.output import csv_bytes, inert_json, write_files
 from wdsrel.io.table import TableFile

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Floats, Ints
-from wdsrel.core.errors import InputError, require_choice, require_number, require_whole, some
+from wdsrel.core.checks import require_choice, require_number, require_whole
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import some
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.report.result import Result

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Floats, Ints, Mask
-from wdsrel.core.errors import InputError, require_choice, require_number, some
+from wdsrel.core.checks import require_choice, require_number
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import some
 from wdsrel.sewer import form
 from wdsrel.sewer.rainfall import Rainfall
 from wdsrel.sewer.tree import Tree, catchment_order

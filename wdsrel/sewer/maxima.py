@@ -6,7 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.errors import InputError, require_choice, some
+from wdsrel.core.checks import require_choice
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import some
 from wdsrel.io.numerals import parse_number
 from wdsrel.io.table import Column, Table, TableSource, header_key
 from wdsrel.io.table_reader import read_table

@@ -10,7 +10,8 @@ import pandas as pd
 from scipy import special
 
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import InputError, require_choice, require_number
+from wdsrel.core.checks import require_choice, require_number
+from wdsrel.core.errors import InputError
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.report.result import Result

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from wdsrel.core.errors import InfeasibleError, InputError, require_number, some
+from wdsrel.core.checks import require_number
+from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.core.wording import some
 from wdsrel.sewer import form
 from wdsrel.sewer.case import Case
 

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.amounts import resolve_amount
-from wdsrel.core.errors import InfeasibleError, InputError, counted, require_choice, require_number
+from wdsrel.core.checks import require_choice, require_number
+from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.core.wording import counted
 from wdsrel.design.problem.build import Brief, formulate
 from wdsrel.design.problem.sizes import offered_sizes
 from wdsrel.hydraulics.scenario import Scenario, peak_moment

@@ -8,7 +8,9 @@ import pandas as pd
 
 from wdsrel.core.amounts import resolve_amount
 from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import InputError, counted, require_number, require_whole, some
+from wdsrel.core.checks import require_number, require_whole
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import counted, some
 from wdsrel.io.output import input_files
 from wdsrel.io.table import Column, TableSource
 from wdsrel.io.table_reader import read_table

@@ -10,14 +10,9 @@ import numpy as np
 
 from wdsrel.core.amounts import resolve_amount
 from wdsrel.core.arrays import Floats, Mask
-from wdsrel.core.errors import (
-    InfeasibleError,
-    InputError,
-    counted,
-    require_choice,
-    require_number,
-    some,
-)
+from wdsrel.core.checks import require_choice, require_number
+from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.core.wording import counted, some
 from wdsrel.design.problem.arrays import Check, Problem, nearest_choice
 from wdsrel.design.problem.branches import possible_sizes
 from wdsrel.design.problem.loading_cases import group_leaders, loading_cases, pressure_limits

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
-from wdsrel.core.errors import InputError, require_number, some
+from wdsrel.core.checks import require_number
+from wdsrel.core.errors import InputError
 from wdsrel.core.units import FLOW_UNITS, FOOT_M, Units
+from wdsrel.core.wording import some
 from wdsrel.design.problem.arrays import Check
 from wdsrel.hydraulics.limits import Limits, stated_rows
 from wdsrel.hydraulics.model import Model

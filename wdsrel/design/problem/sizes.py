@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Floats, Ints, Mask
-from wdsrel.core.errors import InputError, require_number
+from wdsrel.core.checks import require_number
+from wdsrel.core.errors import InputError
 from wdsrel.hydraulics.limits import area
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.simulator import Run

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wdsrel.core.arrays import Ints
-from wdsrel.core.errors import require_choice, require_number, require_whole
+from wdsrel.core.checks import require_choice, require_number, require_whole
 from wdsrel.core.parallel import core_count
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import Candidate
