@@ -110,3 +110,9 @@ def test_own_csv_output_reads_back_to_the_same_ids(hostile, tmp_path):
     again = wdsrel.assess(network, break_rates=tmp_path / "out/pipes.csv")
     assert network.valves.equals(hostile.valves)
     assert again.outages_per_year == pytest.approx(before.outages_per_year)
+
+
+def test_a_design_left_by_an_earlier_run_is_pointed_out(sample, save, tmp_path):
+    save("", "design_7.inp")
+    with pytest.warns(wdsrel.InputWarning, match=r"also holds design_7\.inp, not from this run"):
+        wdsrel.optimize(sample, evaluations=20, workers=1).write(tmp_path)

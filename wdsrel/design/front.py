@@ -21,6 +21,7 @@ from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
+from wdsrel.reliability.network_map import network_map
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
 
@@ -52,6 +53,7 @@ class Front(Result):
     _choices: Ints
     _written: tuple[int, ...] = ()
     _title = "Cost against reliability"
+    _file_patterns = ("design*.inp",)
 
     @property
     def diameters_mm(self) -> pd.DataFrame:
@@ -94,7 +96,7 @@ class Front(Result):
         units = network.model.units
         sizes = self.diameters_mm.loc[self._spread(10)].T / (units.diameter_m * 1e3)
         colourings = {f"Diameter ({units.diameter}) at point {p}": sizes[p] for p in sizes}
-        return MapView(
+        return network_map(
             network, sizes.add_prefix(f"diameter_{units.diameter}_at_point_"), colourings
         )
 

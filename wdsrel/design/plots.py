@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter
 
-from wdsrel.report.style import BLUE, GREY, chart, plain_legend
+from wdsrel.network.network import Network
+from wdsrel.report.network_plots import NetworkDrawing
+from wdsrel.report.style import BLUE, GREY, ORANGE, chart, money_chart, plain_legend
 
 if TYPE_CHECKING:
     from wdsrel.design.front import Front
@@ -83,8 +84,17 @@ def plot_study(table: pd.DataFrame, ax: Axes | None) -> Axes:
     return ax
 
 
-def money_chart(ax: Axes | None, title: str, across: str, up: str) -> Axes:
-    ax = chart(ax, title, across, up)
-    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    ax.locator_params(axis="x", nbins=6)
-    return ax
+def plot_changes(
+    network: Network,
+    before: pd.DataFrame,
+    after: pd.DataFrame,
+    outages: tuple[float, float],
+    ax: Axes | None,
+) -> Axes:
+    drawing = NetworkDrawing(network, ax, f"outages a year, {outages[0]:.3g} to {outages[1]:.3g}")
+    growth = after["diameter_mm"] - before["diameter_mm"]
+    for chosen, colour, word in ((growth > 0, BLUE, "larger"), (growth < 0, ORANGE, "smaller")):
+        label = f"{word} ({chosen.sum():,})"
+        drawing.mark_links(growth.index[chosen], colors=colour, linewidths=2, label=label)
+    drawing.add_legend()
+    return drawing.ax

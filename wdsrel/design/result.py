@@ -71,6 +71,7 @@ class Design(Result):
     worker_failures: tuple[str, ...]
     _choice: Ints
     _title = "Optimised pipe sizes"
+    _file_patterns = ("design*.inp",)
 
     @property
     def network(self) -> Network:
@@ -92,9 +93,10 @@ class Design(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the pipes that grow and shrink."""
-        from wdsrel.report.network_plots import plot_changes
+        from wdsrel.design.plots import plot_changes
 
-        return plot_changes(self, ax)
+        outages = self.before.outages_per_year, self.after.outages_per_year
+        return plot_changes(self.network, self.before.pipes, self.after.pipes, outages, ax)
 
     def _missed_counts(self) -> dict[str, int]:
         return {limit: int((self.missed_today["limit"] == limit).sum()) for limit in _MISSED_TODAY}

@@ -33,6 +33,7 @@ class Sweep(Result):
     points: pd.DataFrame
     designs: dict[int, Design]
     _title = "What more money buys"
+    _file_patterns = ("design*.inp",)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The objective against the budget, with its bound."""

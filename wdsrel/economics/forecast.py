@@ -23,6 +23,7 @@ from wdsrel.economics.verdicts import (
     verdict_table,
 )
 from wdsrel.io.output import input_files
+from wdsrel.reliability.network_map import network_map
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
 
@@ -93,7 +94,7 @@ class Forecast(Result):
 
     def _map(self) -> MapView | None:
         network, expected = self.records.network, self.pipes["expected_breaks"]
-        return MapView(network, self.pipes, {"Expected breaks": expected}) if network else None
+        return network_map(network, self.pipes, {"Expected breaks": expected}) if network else None
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {

@@ -214,6 +214,7 @@ def build_assessment(
         + _caveats(model),
         settings={"network": network.file.name, "valves": network.layer.origin, **settings},
         _consequences=consequences,
+        _currency=catalog.currency,
         _inputs=network.inputs + input_files(settings["break_rates"], settings["catalog"]),
     )
 

@@ -17,6 +17,7 @@ from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network, require_network
 from wdsrel.network.valves import VALVE_COLUMNS, listed_ends
 from wdsrel.reliability.consequences import demand_caveats
+from wdsrel.reliability.network_map import network_map
 from wdsrel.reliability.supply_loss import find_isolations, source_nodes, valves_to_close
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
@@ -52,9 +53,9 @@ class Isolation(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the shutdown and its valves."""
-        from wdsrel.report.network_plots import plot_isolation
+        from wdsrel.reliability.plots import plot_isolation
 
-        return plot_isolation(self, ax)
+        return plot_isolation(self.network, self.pipe, self.links, self.valves, ax)
 
     def _figures(self) -> dict[str, Any]:
         def by_effect(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -101,7 +102,7 @@ class Isolation(Result):
         return lines
 
     def _map(self) -> MapView:
-        return MapView(self.network, self.links, {}, self.nodes, self.pipe)
+        return network_map(self.network, self.links, {}, self.nodes, self.pipe)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {

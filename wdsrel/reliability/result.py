@@ -12,6 +12,7 @@ from wdsrel.core.errors import InputError
 from wdsrel.core.wording import counted, some
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
+from wdsrel.reliability.network_map import network_map
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
 
@@ -67,6 +68,7 @@ class Assessment(Result):
     customer_outages_with_stuck_valves: float | None = None
     valves_to_maintain: pd.DataFrame | None = None
     _consequences: Consequences
+    _currency: str = ""
     _title = "Network reliability"
 
     @property
@@ -88,9 +90,11 @@ class Assessment(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the customer outages that each pipe causes; or, with `years`, draw the ageing."""
-        from wdsrel.report.network_plots import plot_ageing, plot_risk
+        from wdsrel.reliability.plots import plot_ageing, plot_risk
 
-        return plot_risk(self, ax) if self.by_year is None else plot_ageing(self, ax)
+        if self.by_year is None:
+            return plot_risk(self.network, self.pipes, ax)
+        return plot_ageing(self.network.name, self.by_year, ax)
 
     def _figures(self) -> dict[str, Any]:
         extra: dict[str, Any] = {}
@@ -161,9 +165,12 @@ class Assessment(Result):
         return lines
 
     def _charts(self) -> list[Callable[["Axes"], object]]:
-        from wdsrel.report.network_plots import plot_worst_segments
+        from wdsrel.reliability.plots import plot_worst_segments
 
-        return [lambda ax: plot_worst_segments(self, ax), *[self.plot] * (self.by_year is not None)]
+        return [
+            lambda ax: plot_worst_segments(self.segments, ax),
+            *[self.plot] * (self.by_year is not None),
+        ]
 
     def _map(self) -> MapView:
         units = self.network.model.units
@@ -171,7 +178,7 @@ class Assessment(Result):
             "Risk (customer outages a year)": self.pipes["customer_outages_per_year"],
             f"Diameter ({units.diameter})": self.pipes["diameter_mm"] / (units.diameter_m * 1e3),
         }
-        return MapView(self.network, self.pipes, colourings, self.nodes)
+        return network_map(self.network, self.pipes, colourings, self.nodes)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"segments": self.segments, "pipes": self.pipes, "nodes": self.nodes}

@@ -76,6 +76,8 @@ class Result(ABC):
     versions: Mapping[str, str] = field(default_factory=lambda: dict(_versions()))
     _inputs: tuple[Path, ...] = ()
     _title: ClassVar[str]
+    # Files like these, left by an earlier run, could be taken for this result's own.
+    _file_patterns: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -142,7 +144,8 @@ class Result(ABC):
         files["summary.json"] = json.dumps(self.to_dict(), indent=2).encode() + b"\n"
         targets = {Path(folder, name): data for name, data in (self._other_files() | files).items()}
         write_files(targets, self._inputs)
-        if stale := sorted(p.name for p in Path(folder).glob("design*.inp") if p not in targets):
+        found = (path for pattern in self._file_patterns for path in Path(folder).glob(pattern))
+        if stale := sorted(path.name for path in found if path not in targets):
             warnings.warn(
                 f"{folder} also holds {some(stale)}, not from this run", InputWarning, stacklevel=2
             )

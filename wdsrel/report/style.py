@@ -1,6 +1,7 @@
 """What all plots share. The colours stay distinct to colour-blind readers."""
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
 
 GREY, BLUE, ORANGE, GREEN = "#b8b8b8", "#0072b2", "#d55e00", "#009e73"
 
@@ -14,6 +15,13 @@ def chart(ax: Axes | None, title: str, across: str = "", up: str = "") -> Axes:
     ax.set_title(title, parse_math=False)
     ax.set(xlabel=across, ylabel=up)
     ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def money_chart(ax: Axes | None, title: str, across: str, up: str) -> Axes:
+    ax = chart(ax, title, across, up)
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.locator_params(axis="x", nbins=6)
     return ax
 
 

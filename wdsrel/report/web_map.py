@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Floats, Ints, Mask
-from wdsrel.reliability.supply_loss import find_isolations, source_nodes, valves_to_close
 from wdsrel.report.geometry import Geometry, valve_points
 from wdsrel.report.map_view import MapView
 from wdsrel.report.style import BLUE, GREEN, GREY, ORANGE
@@ -20,11 +19,11 @@ _GRID = 1e6  # positions are whole numbers up to this, to keep the file small
 
 def map_data(view: MapView, shapes: Geometry) -> dict[str, Any]:
     network, model, valves = view.network, view.network.model, view.network.valves
-    isolations = find_isolations(model, network.layer.ends)
+    shutdowns = view.shutdowns
     runs, to_close = defaultdict(list), defaultdict(list)
-    for segment, *run in isolations.runs.tolist():
+    for segment, *run in shutdowns.runs.tolist():
         runs[segment].append(run)
-    for segment, valve in valves_to_close(model, network.layer.ends, isolations).tolist():
+    for segment, valve in shutdowns.to_close.tolist():
         to_close[segment].append(valve)
     origin, span = shapes.nodes.min(axis=0), np.ptp(shapes.nodes, axis=0).max() or 1.0
 
@@ -39,16 +38,16 @@ def map_data(view: MapView, shapes: Geometry) -> dict[str, Any]:
         "links": model.link_ids,
         "paths": [placed(path) for path in shapes.links],
         "sources": placed(shapes.nodes[model.junction_count :]),
-        "source_nodes": np.flatnonzero(source_nodes(model)).tolist(),
+        "source_nodes": shutdowns.source_nodes.tolist(),
         "demand": (model.base_demand_m3s / model.units.flow_m3s).round(8).tolist(),
         "flow_unit": model.units.flow,
         "valves": valves.to_numpy().tolist(),
         "valve_points": placed(valve_points(network, shapes, valves)),
-        "segment": isolations.segment.tolist(),
-        "rank": isolations.rank.tolist(),
+        "segment": shutdowns.segment.tolist(),
+        "rank": shutdowns.rank.tolist(),
         "runs": runs,
         "to_close": to_close,
-        "colourings": [*colourings, _by_segment(isolations.segment, model.start, model.end)],
+        "colourings": [*colourings, _by_segment(shutdowns.segment, model.start, model.end)],
         "selected": None if view.selected is None else model.link_ids.index(view.selected),
     }
 

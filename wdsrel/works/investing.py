@@ -19,6 +19,7 @@ from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
+from wdsrel.network.prices import read_valve_prices
 from wdsrel.reliability.assessment import build_assessment
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
@@ -27,7 +28,6 @@ from wdsrel.report.result import Result
 from wdsrel.works.levers import Site, State
 from wdsrel.works.loops import candidate_loops
 from wdsrel.works.ordering import ordered_works
-from wdsrel.works.valve_plan import valve_prices as read_valve_prices
 from wdsrel.works.valve_search import Option, best_valves
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ class Investment(Result):
     budget: float
     _work_by_pipe: pd.Series
     _title = "Where to invest"
+    _file_patterns = ("design*.inp",)
 
     @property
     def network(self) -> Network:

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from wdsrel.design.plots import money_chart
-from wdsrel.report.style import BLUE, GREEN, ORANGE, chart, plain_legend
+from wdsrel.report.style import BLUE, GREEN, ORANGE, chart, money_chart, plain_legend
 
 if TYPE_CHECKING:
     from wdsrel.works.investing import Investment

@@ -12,10 +12,9 @@ from wdsrel.core.checks import require_number, require_whole
 from wdsrel.core.errors import InputError
 from wdsrel.core.wording import counted, some
 from wdsrel.io.output import input_files
-from wdsrel.io.table import Column, TableSource
-from wdsrel.io.table_reader import read_table
+from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network
-from wdsrel.network.prices import DIAMETER, PRICE_NAMES, Catalog, read_catalog
+from wdsrel.network.prices import read_catalog, read_valve_prices
 from wdsrel.reliability.assessment import assess
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
@@ -25,8 +24,6 @@ from wdsrel.works.valve_search import best_valves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_VALVE_AS_PIPE_M = 30.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -91,25 +88,6 @@ class ValvePlan(Result):
         return {"new_valves": self.added, "gain": self.curve, "valves": self.network.valves}
 
 
-def valve_prices(source: TableSource | None, pipes: Catalog, notes: list[str]) -> Catalog:
-    """Prices for one valve, in the form of a catalogue."""
-    if source is None:
-        notes.append(
-            f"A valve costs as much as {_VALVE_AS_PIPE_M:g} m of its pipe, which is this "
-            "project's guess."
-        )
-        sizes = pipes.diameter_m if pipes.diameter_m.size else np.array([0.15])
-        return Catalog(sizes, _VALVE_AS_PIPE_M * pipes.price(sizes))
-    table = read_table(
-        source, [DIAMETER, Column("cost", f"(valve_)?{PRICE_NAMES}")], "valve prices"
-    )
-    if not len(table):
-        raise InputError(f"{table.name}: the valve prices have no rows")
-    sizes = table.numbers("diameter", above=0)
-    table.require_unique("diameter", sizes.tolist())
-    return Catalog(np.sort(sizes), table.numbers("cost", above=0)[np.argsort(sizes)], table.name)
-
-
 def with_sites(network: Network, sites: tuple[int, ...]) -> Network:
     ends = network.layer.ends.copy()
     ends.ravel()[list(sites)] = True
@@ -145,7 +123,7 @@ def add_valves(
     if count is not None:
         limit = float(require_whole("count", count, 1))
     else:
-        catalog = valve_prices(prices, read_catalog(None), notes)
+        catalog = read_valve_prices(prices, read_catalog(None), notes)
         limit, each = (
             require_number("budget", resolve_amount("budget", budget or 0, before.cost)),
             catalog.price(diameter_m),

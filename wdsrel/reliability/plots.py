@@ -1,0 +1,56 @@
+"""Plots of a network's outages, and of one shutdown."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from wdsrel.network.network import Network
+from wdsrel.report.network_plots import NetworkDrawing
+from wdsrel.report.style import BLUE, ORANGE, chart
+
+_SEGMENTS_SHOWN = 15
+# A chance of no outage below this would be drawn as a flat line at zero.
+_VISIBLE_CHANCE = 0.01
+
+
+def plot_risk(network: Network, pipes: pd.DataFrame, ax: Axes | None) -> Axes:
+    drawing = NetworkDrawing(network, ax, "customer outages caused by each pipe")
+    risk = pipes["customer_outages_per_year"]
+    risk = risk[risk > 0]
+    lines = drawing.mark_links(risk.index, array=risk.to_numpy(), cmap="plasma_r", linewidths=2)
+    label = "outages a year for the average customer"
+    drawing.ax.figure.colorbar(lines, ax=drawing.ax, label=label, shrink=0.8)
+    return drawing.ax
+
+
+def plot_worst_segments(segments: pd.DataFrame, ax: Axes | None) -> Axes:
+    ax = chart(
+        ax, "The segments that cause most outages", "outages a year, average customer", "segment"
+    )
+    worst = segments["customer_outages_per_year"].nlargest(_SEGMENTS_SHOWN)[::-1]
+    ax.barh(worst.index.astype(str), worst, color=BLUE)
+    return ax
+
+
+def plot_ageing(name: str, by_year: pd.DataFrame, ax: Axes | None) -> Axes:
+    if by_year["reliability"].max() > _VISIBLE_CHANCE:
+        column, label = "reliability", "chance of a year with no outage"
+    else:
+        column, label = "outages_per_year", "outages a year"
+    ax = chart(ax, f"{name} as it ages", "year", label)
+    ax.plot(by_year[column], color=BLUE)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def plot_isolation(
+    network: Network, pipe: str, links: pd.DataFrame, valves: pd.DataFrame, ax: Axes | None
+) -> Axes:
+    drawing = NetworkDrawing(network, ax, f"shutting down {pipe}")
+    for effect, colour in (("direct", ORANGE), ("unintended", BLUE)):
+        chosen = links.index[links["effect"] == effect]
+        drawing.mark_links(chosen, colors=colour, linewidths=2.5, label=effect)
+    drawing.mark_valves(valves, "close")
+    drawing.zoom_to(links.index, valves)
+    drawing.add_legend()
+    return drawing.ax
