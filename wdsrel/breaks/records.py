@@ -78,9 +78,9 @@ class Records(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Breaks by year, which shows whether the window is complete."""
-        from wdsrel.breaks.plots import plot_records
+        from wdsrel.breaks.plots import plot_breaks_by_year
 
-        return plot_records(self, ax)
+        return plot_breaks_by_year(self.breaks, self.start, ax)
 
     def _figures(self) -> dict[str, Any]:
         counts: dict[str, Any] = {"from": self.start, "until": self.until}

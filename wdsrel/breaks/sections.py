@@ -48,7 +48,7 @@ class Sections(Result):
         """Cumulative breaks along the mains, with each section's slope."""
         from wdsrel.breaks.plots import plot_sections
 
-        return plot_sections(self, ax)
+        return plot_sections(self.sections, ax)
 
     def _figures(self) -> dict[str, Any]:
         return {

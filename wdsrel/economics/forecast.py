@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from wdsrel.breaks.backtest import Backtest, run_backtest
+from wdsrel.breaks.backtest import Backtest, capture_curve, run_backtest
 from wdsrel.breaks.model import REFERENCE_MM, BreakModel, age_at_factor, age_factor
 from wdsrel.breaks.pooled import PooledFit, fit_pooled
 from wdsrel.breaks.records import Records, require_records
@@ -68,9 +68,15 @@ class Forecast(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The share of breaks against the share of length, worst pipes first."""
-        from wdsrel.breaks.plots import plot_capture
+        from wdsrel.economics.plots import plot_capture
 
-        return plot_capture(self, ax)
+        if self._backtest:
+            first, last = self._backtest.years
+            return plot_capture(self._backtest.curves, f"Back-test on {first}-{last}", ax)
+        expected = self.pipes["expected_breaks"].to_numpy()
+        length_m = self.records.pipes["length_m"].to_numpy()
+        curve = capture_curve(expected / length_m, length_m, expected)
+        return plot_capture({"model": curve}, "Where breaks are expected", ax)
 
     def _figures(self) -> dict[str, Any]:
         return {

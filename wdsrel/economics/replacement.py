@@ -17,6 +17,7 @@ from wdsrel.breaks.records import ONE_DAY, Records, require_records
 from wdsrel.breaks.rocof import Rocof, fit_rocof
 from wdsrel.core.arrays import Floats
 from wdsrel.core.checks import require_whole
+from wdsrel.core.errors import InputError
 from wdsrel.economics.threshold import Economics, thresholds
 from wdsrel.economics.verdicts import (
     count_verdicts,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FAMILIES = {"general": "General pipe break model", "rocof": "ROCOF"}
+_YEARS_DRAWN_AHEAD = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,9 +56,31 @@ class Replacement(Result):
 
     def plot(self, ax: "Axes | None" = None, *, pipe: str | None = None) -> "Axes":
         """One pipe's breaks and fitted curves; by default, the pipe with the most breaks."""
-        from wdsrel.breaks.plots import plot_pipe_history
+        from wdsrel.economics.plots import plot_pipe_history
 
-        return plot_pipe_history(self, pipe, ax)
+        if pipe is None and self.models.empty:
+            return self.records.plot(ax)
+        if pipe is None:
+            pipe = self.models["breaks"].idxmax()
+        if pipe not in self._fits:
+            raise InputError(
+                f"pipe {pipe!r} has no model of its own; see `models` for those that do"
+            )
+        breaks = self.records.breaks
+        years = breaks.loc[breaks["pipe"] == pipe, "year"].to_numpy()
+        return plot_pipe_history(pipe, years, self._fitted_curves(pipe), ax)
+
+    def _fitted_curves(self, pipe: str) -> pd.DataFrame:
+        """Each model's cumulative breaks, by calendar year."""
+        general, rocof = self._fits[pipe]
+        trend = rocof.best
+        ages = np.linspace(trend.start, trend.end + _YEARS_DRAWN_AHEAD, 400)
+        in_each_step = trend.rate((ages[1:] + ages[:-1]) / 2) * np.diff(ages)
+        curves = {
+            "general model": general.cumulative(ages),
+            f"{trend.model} ROCOF": np.append(0, in_each_step.cumsum()),
+        }
+        return pd.DataFrame(curves, self.records.pipes.loc[pipe, "installed"] + ages)
 
     def _figures(self) -> dict[str, Any]:
         counts = {name: count_verdicts(self.verdicts, f"{name}_verdict") for name in _FAMILIES}

@@ -59,7 +59,8 @@ class Grades(Result):
         """How many pipes have each grade."""
         from wdsrel.renewal.plots import plot_grades
 
-        return plot_grades(self, ax)
+        title = "Learnt grades" if self.accuracy else f"Grades by {self._scheme.basis}"
+        return plot_grades(pd.Series(self._figures()["grades"]), title, ax)
 
     def _figures(self) -> dict[str, Any]:
         return {

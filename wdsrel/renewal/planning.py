@@ -64,7 +64,7 @@ class RenewalPlan(Result):
         """Spending by year and action, against the budget."""
         from wdsrel.renewal.plots import plot_spending
 
-        return plot_spending(self, ax)
+        return plot_spending(self.spending, ax)
 
     def _figures(self) -> dict[str, Any]:
         names = ("total_cost", "lower_bound", "gap", "policy_costs")

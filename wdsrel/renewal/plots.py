@@ -1,28 +1,21 @@
 """Plots of condition grades and renewal plans."""
 
-from typing import TYPE_CHECKING
-
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from wdsrel.renewal.paths import ACTIONS
 from wdsrel.report.style import BLUE, GREY, ORANGE, chart
 
-if TYPE_CHECKING:
-    from wdsrel.renewal.grading import Grades
-    from wdsrel.renewal.planning import RenewalPlan
 
-
-def plot_grades(grades: "Grades", ax: Axes | None) -> Axes:
-    title = "Learnt grades" if grades.accuracy else f"Grades by {grades._scheme.basis}"
+def plot_grades(pipes_by_grade: pd.Series, title: str, ax: Axes | None) -> Axes:
     ax = chart(ax, title, "grade (1 is sound)", "pipes")
-    counts = grades._figures()["grades"]
-    ax.bar(list(counts), list(counts.values()), color=BLUE)
+    ax.bar(pipes_by_grade.index, pipes_by_grade, color=BLUE)
     return ax
 
 
-def plot_spending(plan: "RenewalPlan", ax: Axes | None) -> Axes:
-    ax, table = chart(ax, "Spending by year", "year", "undiscounted cost"), plan.spending
+def plot_spending(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    ax = chart(ax, "Spending by year", "year", "undiscounted cost")
     below = 0 * table["spending"]
     for action, colour in zip(ACTIONS, (GREY, BLUE, ORANGE), strict=True):
         ax.bar(table.index, table[action], bottom=below, color=colour, label=action)

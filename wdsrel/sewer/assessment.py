@@ -58,10 +58,12 @@ class SewerAssessment(Result):
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "diameter") -> "Axes":
         """Failure probability against effective `"diameter"`, or against `"return_period"`."""
-        from wdsrel.sewer.plots import plot_failure_curves
+        from wdsrel.sewer.plots import plot_by_diameter, plot_by_return_period
 
         require_choice("kind", kind, ("diameter", "return_period"))
-        return plot_failure_curves(self, kind, ax)
+        if kind == "diameter":
+            return plot_by_diameter(self.by_diameter, ax)
+        return plot_by_return_period(self.by_return_period, ax)
 
     def _figures(self) -> dict[str, Any]:
         faulty = self.pipes[self.pipes["failure_probability"].isna()]
@@ -104,12 +106,7 @@ class SewerAssessment(Result):
         return lines + [f"Not assessed, for {fault}." for fault in describe_faults(faulty)]
 
     def _charts(self) -> list[Callable[["Axes"], object]]:
-        from wdsrel.sewer.plots import plot_failure_curves
-
-        return [
-            functools.partial(plot_failure_curves, self, kind)
-            for kind in ("return_period", "diameter")
-        ]
+        return [functools.partial(self.plot, kind=kind) for kind in ("return_period", "diameter")]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         names = ("pipes", "by_diameter", "by_return_period", "correlations")

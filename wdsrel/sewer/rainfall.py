@@ -1,5 +1,6 @@
 """Gumbel distributions of annual maximum rainfall, and intensity-duration-frequency curves."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -60,7 +61,9 @@ class Rainfall(Result):
 
         kind = kind or ("idf" if len(self.fits) > 1 else "probability")
         require_choice("kind", kind, ("idf", "probability"))
-        return plot_idf(self, ax) if kind == "idf" else plot_probability(self, ax)
+        if kind == "idf":
+            return plot_idf(self.return_levels, ax)
+        return plot_probability(self.fits, self.maxima, ax)
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -85,12 +88,8 @@ class Rainfall(Result):
         return lines
 
     def _charts(self) -> list[Callable[["Axes"], object]]:
-        from wdsrel.sewer.plots import plot_idf, plot_probability
-
-        return [
-            lambda ax: plot_probability(self, ax),
-            *[lambda ax: plot_idf(self, ax)] * (len(self.fits) > 1),
-        ]
+        kinds = ("probability", "idf") if len(self.fits) > 1 else ("probability",)
+        return [functools.partial(self.plot, kind=kind) for kind in kinds]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"fits": self.fits, "return_levels": self.return_levels}
