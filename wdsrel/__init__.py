@@ -12,12 +12,12 @@ from wdsrel.version import __version__
 
 if TYPE_CHECKING:
     from wdsrel.breaks.general_model import fit_general_model as fit_general_model
+    from wdsrel.breaks.loading import load_records as load_records
     from wdsrel.breaks.model import BreakModel as BreakModel
     from wdsrel.breaks.records import Records as Records
-    from wdsrel.breaks.records import load_records as load_records
     from wdsrel.breaks.rocof import fit_rocof as fit_rocof
-    from wdsrel.breaks.sections import Sections as Sections
     from wdsrel.breaks.sections import find_sections as find_sections
+    from wdsrel.breaks.sections_result import Sections as Sections
     from wdsrel.design.front import Front as Front
     from wdsrel.design.front import front as front
     from wdsrel.design.optimize import optimize as optimize
@@ -25,11 +25,11 @@ if TYPE_CHECKING:
     from wdsrel.design.study import study as study
     from wdsrel.design.sweep import Sweep as Sweep
     from wdsrel.design.sweep import sweep as sweep
-    from wdsrel.economics.forecast import Forecast as Forecast
+    from wdsrel.economics.costs import Economics as Economics
     from wdsrel.economics.forecast import forecast as forecast
-    from wdsrel.economics.replacement import Replacement as Replacement
+    from wdsrel.economics.forecast_result import Forecast as Forecast
     from wdsrel.economics.replacement import replacement_years as replacement_years
-    from wdsrel.economics.threshold import Economics as Economics
+    from wdsrel.economics.replacement_result import Replacement as Replacement
     from wdsrel.economics.threshold import threshold_break_rate as threshold_break_rate
     from wdsrel.io.table import TableFile as TableFile
     from wdsrel.network.network import Network as Network
@@ -55,8 +55,8 @@ _HOMES = {
     "Assessment": "reliability.result",
     "BreakModel": "breaks.model",
     "Design": "design.result",
-    "Economics": "economics.threshold",
-    "Forecast": "economics.forecast",
+    "Economics": "economics.costs",
+    "Forecast": "economics.forecast_result",
     "Front": "design.front",
     "Grades": "renewal.grading",
     "Investment": "works.investing",
@@ -65,8 +65,8 @@ _HOMES = {
     "Rainfall": "sewer.rainfall",
     "Records": "breaks.records",
     "RenewalPlan": "renewal.planning",
-    "Replacement": "economics.replacement",
-    "Sections": "breaks.sections",
+    "Replacement": "economics.replacement_result",
+    "Sections": "breaks.sections_result",
     "SewerAssessment": "sewer.assessment",
     "Sweep": "design.sweep",
     "TableFile": "io.table",
@@ -84,7 +84,7 @@ _HOMES = {
     "invest": "works.investing",
     "isolate": "reliability.isolate",
     "load": "network.network",
-    "load_records": "breaks.records",
+    "load_records": "breaks.loading",
     "optimize": "design.optimize",
     "plan_renewal": "renewal.planning",
     "replacement_years": "economics.replacement",

@@ -53,7 +53,7 @@ def test_every_row_is_used_or_set_aside(files):
 
 def test_an_assumed_window_is_labelled(files):
     assert "complete for 1999-2011" in wdsrel.load_records(*files).summary()
-    with pytest.raises(wdsrel.InputError, match="--until"):
+    with pytest.raises(wdsrel.InputError, match=r"last year \(until\)"):
         wdsrel.load_records(*files, start=2005, until=2000)
 
 

@@ -10,7 +10,9 @@ from wdsrel.breaks.pooled import fit_pooled
 from wdsrel.breaks.records import Records
 from wdsrel.core.arrays import Floats, Ints, sum_by
 from wdsrel.core.errors import InputError
+from wdsrel.core.wording import argument, counted
 
+# The shares of length at which the scores are read off the curves.
 _SHARES = (0.01, 0.05, 0.10, 0.20)
 
 
@@ -34,32 +36,36 @@ class Backtest:
         return totals | self.scores.to_dict()
 
     def lines(self) -> list[str]:
+        first, last = self.years
         caught = self.scores["caught_by_top_10_percent"]
+        shares = ", ".join(f"{share:.0%} by {method}" for method, share in caught.items())
         return [
-            f"Back-test on {self.years[0]}-{self.years[1]}, fitted on the years before: "
-            f"{self.predicted:,.0f} breaks predicted and {self.actual:,} seen.",
-            "  The top 10% of length caught: "
-            + ", ".join(f"{share:.1%} by {method}" for method, share in caught.items())
-            + ".",
+            f"Back-test on {first}-{last}, fitted on the years before: "
+            f"{counted(round(self.predicted), 'break')} predicted and {self.actual:,} seen.",
+            f"  Share of those breaks in the worst 10% of length, ranked: {shares}.",
         ]
 
 
 def capture_curve(score: Floats, length_m: Floats, breaks: Floats | Ints) -> tuple[Floats, Floats]:
     """Pipes with equal scores count together, so that no order within a tie flatters a method."""
     group = np.unique(-score, return_inverse=True)[1]
-    length, caught = (np.append(0, sum_by(group, x).cumsum()) for x in (length_m, breaks))
+    length = np.append(0, sum_by(group, length_m).cumsum())
+    caught = np.append(0, sum_by(group, breaks).cumsum())
     return length / length[-1], caught / caught[-1]
 
 
 def run_backtest(records: Records, years: int) -> Backtest:
     if years >= records.now - records.start:
         raise InputError(
-            f"a back-test holds out the last {years} years of {records.start}-{records.until}, "
-            "which leaves none to fit; give fewer --years"
+            f"a back-test holds out the last {counted(years, 'year')} of "
+            f"{records.start}-{records.until}, which leaves none to fit; "
+            f"give fewer {argument('years')}"
         )
     past = records.ending(records.until - years)
-    installed, length_m = past.pipes["installed"].to_numpy(), past.pipes["length_m"].to_numpy()
-    laid, actual = installed < past.now, records.break_counts() - past.break_counts()
+    installed = past.pipes["installed"].to_numpy()
+    length_m = past.pipes["length_m"].to_numpy()
+    laid = installed < past.now
+    actual = records.break_counts() - past.break_counts()
     if not actual[laid].any():
         raise InputError(
             f"a back-test needs breaks in {past.now}-{records.until}, and there are none"

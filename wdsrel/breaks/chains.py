@@ -27,22 +27,34 @@ def find_chains(pipes: pd.DataFrame) -> list[Chain]:
         corner = list(nx.single_source_dijkstra_path_length(graph, first))[-1]
         distance = nx.single_source_dijkstra_path_length(graph, corner)
         seen.update(distance)
-        order = {node: rank for rank, node in enumerate(distance)}
-        # Chains are built from their far ends, each waiting at the node that it has reached.
-        waiting: dict[object, list[tuple[float, Chain]]] = {node: [] for node in order}
-        for node in reversed(order):
-            inward = sorted(
-                (distance[other] + lengths[pipe], pipe, other)
-                for _, other, pipe in graph.edges(node, keys=True)
-                if order[other] <= order[node]
-            )
-            arrived = sorted(waiting.pop(node), key=lambda chain: chain[0])
-            for _, pipe, other in inward:
-                length, chain = arrived.pop() if arrived else (0.0, [])
-                chain.append((pipe, starts[pipe] != node))
-                waiting.get(other, chains).append((length + lengths[pipe], chain))
-            while len(arrived) > 1:  # two chains that end at one node are one chain
-                (first_m, one), (second_m, two) = arrived.pop(), arrived.pop()
-                chains.append((first_m + second_m, one + [(p, not back) for p, back in two[::-1]]))
-            chains += arrived
+        chains += _chains_of_part(graph, distance, starts, lengths)
     return [chain for _, chain in sorted(chains, key=lambda chain: -chain[0])]
+
+
+def _chains_of_part(
+    graph: nx.MultiGraph, distance: dict[object, float], starts: list[object], lengths: list[float]
+) -> list[tuple[float, Chain]]:
+    """The chains of one connected part, with their lengths. `distance` lists near nodes first."""
+    finished: list[tuple[float, Chain]] = []
+    order = {node: rank for rank, node in enumerate(distance)}
+    # Chains are built from their far ends, each waiting at the node that it has reached.
+    waiting: dict[object, list[tuple[float, Chain]]] = {node: [] for node in order}
+    for node in reversed(order):
+        inward = sorted(
+            (distance[other] + lengths[pipe], pipe, other)
+            for _, other, pipe in graph.edges(node, keys=True)
+            if order[other] <= order[node]
+        )
+        arrived = sorted(waiting.pop(node), key=lambda chain: chain[0])
+        for _, pipe, other in inward:
+            length, chain = arrived.pop() if arrived else (0.0, [])
+            chain.append((pipe, starts[pipe] != node))
+            # A pipe that returns to its own node finishes its chain.
+            waiting.get(other, finished).append((length + lengths[pipe], chain))
+        while len(arrived) > 1:  # two chains that end at one node are one chain
+            first_m, first = arrived.pop()
+            second_m, second = arrived.pop()
+            turned = [(pipe, not backwards) for pipe, backwards in reversed(second)]
+            finished.append((first_m + second_m, first + turned))
+        finished += arrived
+    return finished

@@ -1,11 +1,12 @@
 """The table of pipes: what each one is, with every row accounted for."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from wdsrel.breaks.set_aside import DUPLICATE, MISSING, UNKNOWN, SetAsideRows
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.errors import InputError
 from wdsrel.core.units import LENGTH_UNITS
@@ -15,29 +16,6 @@ from wdsrel.io.table import PIPE_ID, Column, Table, TableSource, header_key, is_
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network
 from wdsrel.network.prices import DIAMETER, PRICE_UNITS
-
-FILTERED, MISSING, UNKNOWN, DUPLICATE = "filtered out", "missing value", "unknown pipe", "duplicate"
-
-
-@dataclass
-class Ledger:
-    """The rows that were set aside: table, line, pipe and reason."""
-
-    rows: list[tuple[str, int, str, str]] = field(default_factory=list)
-
-    def open(self, table: Table, name: str) -> Mask:
-        """Note the filtered rows, and return a mask of the rest for `set_aside` to clear."""
-        self.rows += [(name, line, "", FILTERED) for line in table.filtered_lines]
-        return np.ones(len(table), dtype=bool)
-
-    def set_aside(self, table: Table, name: str, used: Mask, faulty: Mask, reason: str) -> None:
-        ids = table.text("pipe", allow_missing=True)
-        self.rows += [(name, table.lines[r], ids[r], reason) for r in np.flatnonzero(used & faulty)]
-        used &= ~faulty
-
-    def table(self) -> pd.DataFrame:
-        table = pd.DataFrame(self.rows, columns=["table", "line", "pipe", "reason"])
-        return table.sort_values(["table", "line"], ascending=[False, True], ignore_index=True)
 
 
 def _columns(required: tuple[str, ...]) -> list[Column]:
@@ -59,7 +37,7 @@ def _columns(required: tuple[str, ...]) -> list[Column]:
 def read_inventory(
     source: TableSource,
     network: Network | None,
-    ledger: Ledger,
+    set_aside: SetAsideRows,
     required: tuple[str, ...] = ("pipe", "installed", "length", "diameter"),
 ) -> tuple[pd.DataFrame, list[str], int]:
     """The pipes by id, the names of the user's further attributes, and the count of rows.
@@ -76,15 +54,15 @@ def read_inventory(
     ids = table.text("pipe", allow_missing=True)
     pipes = pd.DataFrame(_known_columns(table), index=pd.Index(ids, name="pipe"))
     attributes = _further_columns(table, pipes)
-    used = ledger.open(table, "pipes")
-    ledger.set_aside(table, "pipes", used, np.array([not name for name in ids], bool), MISSING)
+    used = set_aside.start(table, "pipes")
+    set_aside.add(table, "pipes", used, np.array([not name for name in ids], bool), MISSING)
     if network is not None:
         found: Ints = table.find("pipe", network.model.pipe_ids)
-        ledger.set_aside(table, "pipes", used, found < 0, UNKNOWN)
+        set_aside.add(table, "pipes", used, found < 0, UNKNOWN)
         pipes.index = pd.Index(np.array(network.model.pipe_ids, dtype=object)[found], name="pipe")
     elif "length" in required:
-        ledger.set_aside(table, "pipes", used, pipes["length_m"].isna().to_numpy(), MISSING)
-    ledger.set_aside(table, "pipes", used, _repeats(table, pipes, used), DUPLICATE)
+        set_aside.add(table, "pipes", used, pipes["length_m"].isna().to_numpy(), MISSING)
+    set_aside.add(table, "pipes", used, _repeats(table, pipes, used), DUPLICATE)
     pipes = pipes[used]
     if pipes.empty:
         cause = "is in the network" if network else "has an id and a length"
@@ -104,15 +82,17 @@ def _known_columns(table: Table) -> dict[str, Floats | list[str]]:
         values = table.numbers(column, allow_missing=True, at_least=0, at_most=1e12)
         return np.where(values > 0, values, np.nan)  # registers write 0 for unknown
 
+    installed: Floats = np.full(len(table), np.nan)
+    if "installed" in table:
+        installed = read_dates(table, "installed").start
+    material = [""] * len(table)
+    if "material" in table:
+        material = _labels(table.text("material", allow_missing=True))
     columns: dict[str, Floats | list[str]] = {
-        "installed": read_dates(table, "installed").start
-        if "installed" in table
-        else size("installed"),
+        "installed": installed,
         "length_m": size("length"),
         "diameter_mm": (size("diameter") * 1e3).round(9),
-        "material": _labels(
-            table.text("material", allow_missing=True) if "material" in table else [""] * len(table)
-        ),
+        "material": material,
     }
     columns |= {name: size(name) for name in ("repair_cost", "replace_cost") if name in table}
     if "replace_price" in table:
@@ -128,7 +108,8 @@ def _labels(cells: list[str]) -> list[str]:
 
 def _further_columns(table: Table, pipes: pd.DataFrame) -> list[str]:
     """Add the user's other columns: as numbers where all are, unless the header says id."""
-    names, renamed = [], {header_key(v): header_key(k) for k, v in table.options.columns.items()}
+    names = []
+    renamed = {header_key(v): header_key(k) for k, v in table.options.columns.items()}
     for position, heading in enumerate(table.header):
         name = renamed.get(header_key(heading), header_key(heading))
         if position in table.positions.values() or not name or name in pipes or name == "pipe":
@@ -154,10 +135,11 @@ def _repeats(table: Table, pipes: pd.DataFrame, used: Mask) -> Mask:
     repeats = np.zeros(len(table), dtype=bool)
     if same_id.any():
         repeats[rows] = pipes.iloc[rows].reset_index().duplicated()
-        for row in rows[same_id & ~repeats[rows]][:1]:
-            first = table.lines[rows[pipes.index[rows] == pipes.index[row]][0]]
-            cause = (
-                f"pipe {pipes.index[row]!r} is also on {table.row_word} {first}, with other values"
-            )
-            raise table.error(int(row), cause)
+    conflicts = rows[same_id & ~repeats[rows]]
+    if conflicts.size:
+        row = int(conflicts[0])
+        pipe = pipes.index[row]
+        first = table.lines[rows[pipes.index[rows] == pipe][0]]
+        cause = f"pipe {pipe!r} is also on {table.row_word} {first}, with other values"
+        raise table.error(row, cause)
     return repeats

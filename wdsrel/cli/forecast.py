@@ -16,5 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Forecast":
-    economics, settings = record_options.economics(args), options.given(args, "years", "backtest")
+    economics = record_options.economics(args)
+    settings = options.given(args, "years", "backtest")
     return wdsrel.forecast(record_options.records(args), economics=economics, **settings)

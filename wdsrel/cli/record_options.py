@@ -56,14 +56,22 @@ def add_history(parser: argparse.ArgumentParser, *, required: bool) -> None:
 
 
 def records(args: argparse.Namespace) -> "wdsrel.Records":
-    pipes, breaks = table(args, "pipes"), table(args, "breaks")
+    pipes = table(args, "pipes")
+    breaks = table(args, "breaks")
     network = options.optional_network(args)
     return wdsrel.load_records(pipes, breaks, start=args.start, until=args.until, network=network)
 
 
 def add_prices(group: Any) -> None:
-    group.add_argument("--repair-cost", type=float, metavar="C", help="for one break")
-    group.add_argument("--repair-hours", type=float, metavar="H", help="with --network (default 8)")
+    group.add_argument(
+        "--repair-cost", type=float, metavar="C", help="for one break (default 2,814 US dollars)"
+    )
+    group.add_argument(
+        "--repair-hours",
+        type=float,
+        metavar="H",
+        help="with --network: how long a repair shuts its segment (default 8)",
+    )
     group.add_argument(
         "--water-price",
         dest="water_price_per_m3",
@@ -78,7 +86,9 @@ def add_economics(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--discount", type=options.rate, metavar="R", help="0.05 or 5%% (default 7%%)"
     )
-    group.add_argument("--inflation", type=options.rate, metavar="I", help="(default 0)")
+    group.add_argument(
+        "--inflation", type=options.rate, metavar="I", help="of prices, a year (default 0)"
+    )
     group.add_argument("--catalog", metavar="FILE", help="prices, such as diameter_mm,cost_per_m")
     group.add_argument(
         "--social-costs",
@@ -87,11 +97,25 @@ def add_economics(parser: argparse.ArgumentParser) -> None:
         metavar="0,1,5",
         help="multiples of the repair cost (default 0,1,5,10,50,100, or derived from --network)",
     )
-    group.add_argument("--horizon", type=int, metavar="YEARS", help="(default 100)")
+    group.add_argument(
+        "--horizon",
+        type=int,
+        metavar="YEARS",
+        help="how far ahead a pipe may fall due (default 100)",
+    )
     add_prices(group)
 
 
 def economics(args: argparse.Namespace) -> "wdsrel.Economics":
-    names = ("discount", "inflation", "repair_cost", "social_cost_ratios", "horizon")
-    outages = ("repair_hours", "water_price_per_m3")
-    return wdsrel.Economics(**options.given(args, *names, *outages, tables=("catalog",)))
+    settings = options.given(
+        args,
+        "discount",
+        "inflation",
+        "repair_cost",
+        "social_cost_ratios",
+        "horizon",
+        "repair_hours",
+        "water_price_per_m3",
+        tables=("catalog",),
+    )
+    return wdsrel.Economics(**settings)

@@ -10,6 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     record_options.add_records(parser)
     parser.add_argument(
         "--minimum-lengths",
+        dest="minimum_lengths_m",
         type=options.number_list,
         metavar="4,10,100",
         help="the lengths to try, in metres (default: the paper's, 1 m to 10 km)",
@@ -17,4 +18,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Sections":
-    return wdsrel.find_sections(record_options.records(args), args.minimum_lengths)
+    return wdsrel.find_sections(record_options.records(args), args.minimum_lengths_m)

@@ -5,8 +5,11 @@ import pandas as pd
 
 from wdsrel.core.arrays import Floats, Mask
 
-OVERDUE, DUE, BEYOND = "overdue", "due", "not within the horizon"
-IMPROVING, TOO_FEW = "improving", "too few breaks"
+OVERDUE = "overdue"
+DUE = "due"
+BEYOND = "not within the horizon"
+IMPROVING = "improving"
+TOO_FEW = "too few breaks"
 VERDICTS = (OVERDUE, DUE, BEYOND, IMPROVING, TOO_FEW)
 
 
@@ -43,15 +46,19 @@ def verdict_columns(
 
 def count_verdicts(table: pd.DataFrame, column: str) -> dict[str, dict[str, int]]:
     """The pipes with each verdict, by social cost ratio; "own" where each pipe has its own."""
-    swept = table["social_cost_ratio"].nunique() * table.index.nunique() == len(table)
-    groups = table.groupby("social_cost_ratio")[column] if swept else [(None, table[column])]
-    return {
-        "own" if ratio is None else f"{ratio:g}": {v: int((found == v).sum()) for v in VERDICTS}
-        for ratio, found in groups
-    }
+
+    def count(verdicts: pd.Series) -> dict[str, int]:
+        return {verdict: int((verdicts == verdict).sum()) for verdict in VERDICTS}
+
+    same_ratios = table["social_cost_ratio"].nunique() * table.index.nunique() == len(table)
+    if not same_ratios:
+        return {"own": count(table[column])}
+    by_ratio = table.groupby("social_cost_ratio")[column]
+    return {f"{ratio:g}": count(verdicts) for ratio, verdicts in by_ratio}
 
 
 def tabulate_verdicts(counts: dict[str, dict[str, int]]) -> list[str]:
+    """The counts as lines of a table, without the verdicts that no pipe has."""
     shown = [verdict for verdict in VERDICTS if any(row[verdict] for row in counts.values())]
     lines = ["  social cost ratio" + "".join(f"  {verdict:>7}" for verdict in shown)]
     for ratio, row in counts.items():

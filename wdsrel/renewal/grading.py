@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from wdsrel.breaks.inventory import Ledger, read_inventory
+from wdsrel.breaks.inventory import read_inventory
 from wdsrel.breaks.records import Records
+from wdsrel.breaks.set_aside import SetAsideRows
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.core.checks import require_choice, require_number, require_whole
 from wdsrel.core.errors import InputError
@@ -200,7 +201,7 @@ def _gather(
     else:
         if network is not None:
             require_network(network)
-        ledger = Ledger()
+        ledger = SetAsideRows()
         table, set_aside = read_inventory(pipes, network, ledger, required=())[0], ledger.table()
     if year is None and table["installed"].notna().any() and "age" not in table:
         year = datetime.date.today().year

@@ -11,7 +11,7 @@ from wdsrel.core.arrays import Floats
 from wdsrel.core.checks import require_number, require_whole
 from wdsrel.core.errors import InfeasibleError, InputError
 from wdsrel.core.wording import counted, some
-from wdsrel.economics.threshold import Economics
+from wdsrel.economics.costs import Economics, outage_costs, repair_costs
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
@@ -166,7 +166,7 @@ def plan_renewal(
         maintenance = (table["maintenance_cost"].to_numpy() * growth).clip(max=1e18)
     else:
         breaks = _breaks_by_state(table, _model(break_rates), first_year, years, notes)
-        maintenance = breaks * economics.repair_costs(table, notes)
+        maintenance = breaks * repair_costs(economics, table, notes)
     if network is not None:
         if breaks is None:
             raise InputError(
@@ -263,7 +263,9 @@ def _consequences(
         notes.append(f"{(at < 0).sum():,} pipes are not in the network, and cause no outages.")
     notes += network.assumptions
     cuts = consequences.cut_set[consequences.pipe_segment]
-    return economics.outage_costs(consequences, notes)[at] * (at >= 0), 1.0 * (cuts[at] & (at >= 0))
+    return outage_costs(economics, consequences, notes)[at] * (at >= 0), 1.0 * (
+        cuts[at] & (at >= 0)
+    )
 
 
 def _by_year(

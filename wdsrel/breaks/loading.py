@@ -1,0 +1,159 @@
+"""`load_records`: read a utility's pipes and breaks, and account for every row."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.breaks.inventory import read_inventory
+from wdsrel.breaks.missing_values import fill_missing
+from wdsrel.breaks.records import Records
+from wdsrel.breaks.set_aside import (
+    BEFORE_INSTALLATION,
+    DUPLICATE,
+    MISSING,
+    OUTSIDE_WINDOW,
+    UNKNOWN,
+    SetAsideRows,
+)
+from wdsrel.core.arrays import Floats, Mask
+from wdsrel.core.checks import require_whole
+from wdsrel.core.errors import InputError
+from wdsrel.core.units import LENGTH_UNITS
+from wdsrel.core.wording import argument
+from wdsrel.io.dates import FIRST_YEAR, LAST_YEAR, read_dates
+from wdsrel.io.output import input_files
+from wdsrel.io.table import PIPE_ID, Column, Table, TableSource
+from wdsrel.io.table_reader import read_table
+from wdsrel.network.network import Network, require_network
+
+_BREAK_COLUMNS = (
+    PIPE_ID,
+    Column("date", r"(break|failure|incident)_?(date|year)|year"),
+    Column("position", "chainage|station", LENGTH_UNITS, required=False),
+)
+# A position may pass its pipe's end by this much, since crews and registers measure differently.
+_OVERSHOOT_FACTOR = 1.01
+_OVERSHOOT_M = 0.5
+
+
+def load_records(
+    pipes: TableSource,
+    breaks: TableSource,
+    *,
+    start: int | None = None,
+    until: int | None = None,
+    network: Network | None = None,
+) -> Records:
+    """Read a utility's records, accounting for every row.
+
+    Parameters
+    ----------
+    pipes
+        A table of ``pipe, installed, length_m, diameter_mm, material`` (or other units), with
+        optional ``repair_cost``, ``replace_cost`` and further attributes.
+    breaks
+        A table of ``pipe, date``, and optionally ``position_m`` along the pipe.
+    start, until
+        The first and last year for which the records are complete. By default, those of the
+        first and last break.
+    network
+        Its pipes are used, with their lengths and diameters, joined to `pipes` by id.
+
+    Returns
+    -------
+    Records
+        The pipes, the breaks that count, and the rows that were set aside.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import wdsrel
+    >>> pipes = pd.DataFrame(
+    ...     {"pipe": ["A", "B"], "installed": [1960, 1985], "length_m": 300, "diameter_mm": 150}
+    ... )
+    >>> breaks = pd.DataFrame({"pipe": ["A", "A", "Z"], "date": [2003, 2011, 2012]})
+    >>> wdsrel.load_records(pipes, breaks, start=2000, until=2020)
+    Records of 2000-2020:
+      pipes: 2 of 2 rows used.
+      breaks: 2 of 3 rows used; set aside: 1 unknown pipe.
+    """
+    if network is not None:
+        require_network(network)
+    set_aside = SetAsideRows()
+    inventory, attributes, pipe_rows = read_inventory(pipes, network, set_aside)
+    table = read_table(breaks, _BREAK_COLUMNS, "breaks")
+    events, first, last = _read_breaks(table, inventory, set_aside, start, until)
+    notes = fill_missing(inventory, events, last + 1)
+    if start is None or until is None:
+        notes.append(
+            f"The records are taken to be complete for {first}-{last}, the years of the first and "
+            f"last break; set {argument('start')} and {argument('until')} if they are not."
+        )
+    if any("synthetic" in path.name.lower() for path in input_files(pipes, breaks)):
+        notes.append("The records are synthetic, by their file name.")
+    return Records(
+        pipes=inventory,
+        breaks=events,
+        set_aside=set_aside.table(),
+        start=first,
+        until=last,
+        attributes=tuple(attributes),
+        network=network,
+        assumptions=tuple(notes),
+        settings={"pipes": pipes, "breaks": breaks, "from": first, "until": last},
+        _rows={"pipes": pipe_rows, "breaks": len(table) + len(table.filtered_lines)},
+        _inputs=input_files(pipes, breaks) + (network.inputs if network else ()),
+    )
+
+
+def _read_breaks(
+    table: Table, pipes: pd.DataFrame, set_aside: SetAsideRows, start: int | None, until: int | None
+) -> tuple[pd.DataFrame, int, int]:
+    """The breaks that count, and the first and last year of the window."""
+    dates = read_dates(table, "date")
+    used = set_aside.start(table, "breaks")
+    found = table.find("pipe", list(pipes.index))
+    unnamed = np.array([not name for name in table.text("pipe", allow_missing=True)], dtype=bool)
+    set_aside.add(table, "breaks", used, unnamed | np.isnan(dates.start), MISSING)
+    set_aside.add(table, "breaks", used, found < 0, UNKNOWN)
+    installed = pipes["installed"].to_numpy()[found]
+    set_aside.add(table, "breaks", used, dates.end <= installed + 1e-9, BEFORE_INSTALLATION)
+    if not used.any() and (start is None or until is None):
+        raise InputError(f"{table.name}: no break has a date and a known pipe; do the ids match?")
+    first = math.floor(dates.start[used].min()) if start is None else start
+    last = math.floor(dates.start[used].max()) if until is None else until
+    first = require_whole(f"the first year ({argument('start')})", first, FIRST_YEAR, LAST_YEAR)
+    last = require_whole(f"the last year ({argument('until')})", last, first, LAST_YEAR)
+    outside = (dates.start < first) | (dates.start >= last + 1)
+    set_aside.add(table, "breaks", used, outside, OUTSIDE_WINDOW)
+
+    # A break known only by its year falls midway through the part in which its pipe existed.
+    earliest = np.fmax(dates.start, installed)
+    events = pd.DataFrame(
+        {
+            "pipe": pipes.index[found],
+            "year": np.where(dates.exact, earliest, (earliest + dates.end) / 2),
+            "date": dates.iso,
+            "position_m": _positions(table, pipes["length_m"].to_numpy()[found], used),
+        }
+    )
+    # Two breaks in one year are two breaks; on one day at one place, they are one entered twice.
+    repeats = np.zeros(len(table), dtype=bool)
+    repeats[used] = events[used].duplicated(["pipe", "year", "position_m"])
+    set_aside.add(table, "breaks", used, repeats & dates.exact, DUPLICATE)
+    return events[used].sort_values(["year", "pipe"], ignore_index=True), first, last
+
+
+def _positions(table: Table, length_m: Floats, used: Mask) -> Floats:
+    if "position" not in table:
+        return np.full(len(table), np.nan)
+    position_m = table.numbers("position", allow_missing=True, at_least=0)
+    beyond = used & (position_m > _OVERSHOOT_FACTOR * length_m + _OVERSHOOT_M)
+    if beyond.any():
+        row = int(beyond.argmax())
+        cause = (
+            f"the position, {position_m[row]:,.1f} m, is beyond its pipe's {length_m[row]:,.1f} m"
+        )
+        raise table.error(row, cause)
+    return np.minimum(position_m, length_m)

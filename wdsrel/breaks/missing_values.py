@@ -1,0 +1,38 @@
+"""Fill in the installation dates and diameters that a register lacks."""
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.core.errors import InputError
+from wdsrel.core.wording import counted
+
+
+def fill_missing(pipes: pd.DataFrame, breaks: pd.DataFrame, now: int) -> list[str]:
+    """Fill `pipes` in place, mark them in `assumed`, and return the assumptions.
+
+    A pipe of unknown age or size still needs a rate, so it takes its material's median.
+    """
+    known = pipes[~(pipes["installed"] >= now)]  # later pipes must not influence the fit
+    missing = pipes[["installed", "diameter_mm"]].isna()
+    notes = []
+    for column, words in (("installed", "installation date"), ("diameter_mm", "diameter")):
+        if not missing[column].any():
+            continue
+        if known[column].isna().all():
+            raise InputError(f"no pipe laid before {now} has a known {words}")
+        typical = pipes["material"].map(known.groupby("material")[column].median())
+        pipes[column] = pipes[column].fillna(typical).fillna(known[column].median())
+        notes.append(
+            f"The material's median is used for {counted(missing[column].sum(), 'pipe')} "
+            f"with no {words}."
+        )
+    # A pipe was laid before its first break, whatever the median says.
+    latest = breaks.groupby("pipe")["year"].min().reindex(pipes.index) - 1
+    too_late = missing["installed"] & (latest < pipes["installed"])
+    pipes["installed"] = pipes["installed"].mask(too_late, latest)
+    pipes["assumed"] = np.select(
+        [missing.all(axis=1), missing["installed"], missing["diameter_mm"]],
+        ["installed diameter", "installed", "diameter"],
+        "",
+    )
+    return notes
