@@ -7,13 +7,14 @@ import numpy as np
 import wntr
 from common import header, row, timed, valved
 
-from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.build import formulate
 from wdsrel.design.problem.evaluator import Evaluator
+from wdsrel.design.settings import DesignSettings
 
 
 def compare(name: str) -> None:
     network = valved(name)
-    problem = formulate(network, Brief(hours=0, diameters=[6, 8, 10, 12, 14, 16])).problem
+    problem = formulate(network, DesignSettings(hours=0, diameters=[6, 8, 10, 12, 14, 16])).problem
     rng = np.random.default_rng(0)
     choices = []
     for _ in range(2000):  # today's design with five pipes resized

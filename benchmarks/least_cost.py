@@ -22,9 +22,10 @@ from pymoo.optimize import minimize
 from pymoo.termination.max_time import TimeBasedTermination
 
 import wdsrel
-from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.build import formulate
 from wdsrel.design.problem.evaluator import Evaluator
 from wdsrel.design.search.front_search import hypervolume
+from wdsrel.design.settings import DesignSettings
 
 # The cost to reach, seeds, seconds allowed, and seconds for the peer.
 TARGETS = {
@@ -52,7 +53,7 @@ def benchmark(name: str) -> tuple[wdsrel.Network, dict]:
 
 def pymoo_ga(name: str, seconds: float) -> str:
     network, options = benchmark(name)
-    problem = formulate(network, Brief(objective="cost", **options)).problem
+    problem = formulate(network, DesignSettings(objective="cost", **options)).problem
     columns = np.argsort(~problem.allowed, axis=1, kind="stable")
 
     class Sizing(ElementwiseProblem):

@@ -13,8 +13,9 @@ from common import header, row, valved
 
 import wdsrel
 from wdsrel.design.problem.arrays import Problem
-from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.build import formulate
 from wdsrel.design.problem.evaluator import Evaluator
+from wdsrel.design.settings import DesignSettings
 
 SIZES = [6, 8, 10, 12, 14, 16]
 
@@ -42,7 +43,7 @@ def anneal(problem: Problem, seconds: float) -> float:
 
 def peer(name: str, brief: dict, seconds: float, annealer: bool) -> float:
     if annealer:
-        return anneal(formulate(valved(name), Brief(**brief)).problem, seconds)
+        return anneal(formulate(valved(name), DesignSettings(**brief)).problem, seconds)
     return wdsrel.optimize(
         valved(name), time_limit=seconds, method="paper", workers=1, **brief
     ).value

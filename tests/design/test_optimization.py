@@ -241,5 +241,5 @@ def test_placeholder_diameters_earn_no_allowance():
     assert any("taken for placeholders" in note for note in best.assumptions)
     assert best.after.pipes["diameter_mm"].min() > 150
     assert 0.5 * best.value < best.bound <= best.value
-    with pytest.raises(wdsrel.InputError, match="give --budget an amount"):
+    with pytest.raises(wdsrel.InputError, match="give budget an amount"):
         optimize(load_text(tiny))

@@ -5,8 +5,9 @@ import pytest
 from support import TOWN, load_text
 
 import wdsrel
-from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.build import formulate
 from wdsrel.design.problem.evaluator import Evaluator
+from wdsrel.design.settings import DesignSettings
 from wdsrel.hydraulics.response import Response
 from wdsrel.hydraulics.sensitivity import Equations
 
@@ -43,7 +44,7 @@ Accuracy 0.00001
 )
 def test_predictions_match_epanet_for_a_small_change(make):
     network = make()
-    problem = formulate(network, Brief(hours=0, min_velocity_mps=0)).problem
+    problem = formulate(network, DesignSettings(hours=0, min_velocity_mps=0)).problem
     with contextlib.closing(Evaluator(problem)) as evaluator:
         today, diameter_m = evaluator.evaluate(problem.start), problem.diameters(problem.start)
         equations = Equations(problem.model, evaluator.simulators[0].regulators)

@@ -22,11 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="1,7",
         help="the points to write as .inp (default: ten)",
     )
-    design_options.add_design(parser)
+    design_options.add_settings(parser, "front")
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Front":
-    with design_options.settings(args) as settings:
+    with design_options.settings(args, "front") as settings:
         front = wdsrel.front(
             options.network(args), **options.given(args, "measure", "seed"), **settings
         )

@@ -8,11 +8,9 @@ from wdsrel.cli import design_options, options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_assessment(parser)
-    parser.add_argument("--budget", help="an amount, or a share of today's cost (default 100%%)")
-    design_options.add_objective(parser, cost=True)
-    design_options.add_design(parser)
+    design_options.add_settings(parser, "optimize")
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Design":
-    with design_options.settings(args) as settings:
+    with design_options.settings(args, "optimize") as settings:
         return wdsrel.optimize(options.network(args), seed=args.seed, **settings)

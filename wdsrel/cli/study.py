@@ -18,8 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parser.add_argument("--case-timeout", type=float, metavar="SECONDS", help="(default 3600)")
     options.add_costs(parser)
-    design_options.add_objective(parser, cost=True)
-    design_options.add_design(parser)
+    design_options.add_settings(parser, "study")
 
 
 def run(args: argparse.Namespace) -> "StudyReport":
@@ -28,6 +27,6 @@ def run(args: argparse.Namespace) -> "StudyReport":
     networks = [wdsrel.load(name, encoding=args.encoding) for name in args.networks]
     grid = options.given(args, "budgets", "seeds", "scheduler", "case_timeout")
     grid["valves"] = [options.valves(args, layer) for layer in args.valves or ["n"]]
-    with design_options.settings(args) as settings:
+    with design_options.settings(args, "study") as settings:
         settings["progress"] = lambda done, total: args.show(f"{done:,} of {total:,} cases")
         return StudyReport.of(wdsrel.study(networks, **grid, **settings), networks, grid | settings)

@@ -9,12 +9,11 @@ from wdsrel.cli import design_options, options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_assessment(parser)
     parser.add_argument("--budgets", help="a list, or FIRST:LAST:STEP (default 90%%:135%%:5%%)")
-    design_options.add_objective(parser, cost=False)
-    design_options.add_design(parser)
+    design_options.add_settings(parser, "sweep", without=("min_reliability", "max_outages"))
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Sweep":
-    with design_options.settings(args) as settings:
+    with design_options.settings(args, "sweep") as settings:
         return wdsrel.sweep(
             options.network(args), **options.given(args, "budgets", "seed"), **settings
         )

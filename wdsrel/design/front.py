@@ -1,7 +1,6 @@
 """`front`: the whole trade-off between cost and one measure of reliability."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +11,14 @@ from wdsrel.core.arrays import Ints
 from wdsrel.core.checks import require_choice
 from wdsrel.core.errors import InputError
 from wdsrel.core.wording import counted
-from wdsrel.design.problem.build import Brief, Formulation, formulate
+from wdsrel.design.keywords import given, read_settings, takes_settings
+from wdsrel.design.problem.build import Formulation, formulate
 from wdsrel.design.search.front_search import RESILIENCE, FrontSearch
 from wdsrel.design.search.run import Search
-from wdsrel.design.search.stopping import Progress
+from wdsrel.design.settings import DesignSettings
 from wdsrel.design.verify import checked_network, written_network
 from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
-from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.reliability.network_map import network_map
 from wdsrel.report.map_view import MapView
@@ -114,35 +113,43 @@ class Front(Result):
         }
 
 
-def front(
-    network: Network,
-    measure: str = "reliability",
-    *,
-    seed: int = 0,
-    evaluations: int | None = None,
-    time_limit: float | None = None,
-    workers: int | None = None,
-    progress: Callable[[Progress], None] | None = None,
-    checkpoint: FilePath | None = None,
-    resume: bool = False,
-    **options: Any,
-) -> Front:
-    """Search for the best designs at every cost.
+@takes_settings
+def front(network: Network, measure: str = "reliability", **options: Any) -> Front:
+    """Search for the Pareto front: the best design at every cost.
 
-    `measure` is ``"reliability"``, ``"customers"``, ``"todini"`` (Todini 2000) or
-    ``"resilience"`` (Prasad and Park 2004). The other settings are `optimize`'s sizes and limits.
+    Ctrl-C ends the search and returns the front so far.
+
+    Parameters
+    ----------
+    network : Network
+        From `load`. It is not changed.
+    measure : str
+        What to set against cost: ``"reliability"``, ``"customers"``, ``"todini"`` (Todini 2000)
+        or ``"resilience"`` (Prasad and Park 2004).
+
+    Returns
+    -------
+    Front
+        A row for each design in `points`, from the cheapest. `network(point)` gives any of them.
+
+    Examples
+    --------
+    >>> import wdsrel
+    >>> network = wdsrel.load("Net1", valves="n-1")
+    >>> found = front(network, hours=0, evaluations=60, workers=1)
+    >>> list(found.points.columns)
+    ['cost', 'outages_per_year', 'reliability']
     """
     require_choice("measure", measure, MEASURES)
-    search = Search("guided", seed, evaluations, time_limit, workers, progress)
-    fixed = {"min_reliability": None, "max_outages": None, "check_shutdowns": False}
-    cheapest = own = formulate(network, Brief.of(options, objective="cost", budget=None, **fixed))
+    settings, how = read_settings("front", options)
+    cheapest = own = formulate(network, replace(settings, objective="cost", check_shutdowns=False))
     if measure not in RESILIENCE:
-        own = formulate(network, replace(cheapest.brief, objective=measure, budget=math.inf))
-    inputs = fingerprint(own.problem.fingerprint, measure, int(seed))
-    search = replace(search, checkpoint=Checkpoint(checkpoint, inputs, resume))
+        own = formulate(network, replace(cheapest.settings, objective=measure, budget=math.inf))
+    inputs = fingerprint(own.problem.fingerprint, measure, int(how.seed))
+    search = Search(how, Checkpoint(how.checkpoint, inputs, how.resume))
+    evaluations, time_limit = how.evaluations, how.time_limit
     effort = search.effort(math.nan)
-    first = replace(
-        search,
+    first = search.changed(
         evaluations=evaluations and math.ceil(evaluations * _CHEAPEST_SHARE),
         time_limit=time_limit and time_limit * _CHEAPEST_SHARE,
     ).run(cheapest.problem)
@@ -170,7 +177,12 @@ def front(
         stopped="interrupted" if first.stopped == "interrupted" else effort.stopped,
         worker_failures=tuple(effort.failures),
         assumptions=notes + own.assumptions,
-        settings={**own.before.settings, **options, "measure": measure, **search.settings},
+        settings={
+            **own.before.settings,
+            **given(DesignSettings, options),
+            "measure": measure,
+            **how.recorded(),
+        },
         _formulation=own,
         _choices=choices,
         _inputs=own.inputs,

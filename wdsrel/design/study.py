@@ -3,16 +3,17 @@
 import contextlib
 import multiprocessing
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from wdsrel.core.amounts import expand_amounts
-from wdsrel.core.checks import require_number, require_whole
+from wdsrel.core.checks import require_number
 from wdsrel.core.errors import InfeasibleError, InputError
 from wdsrel.core.parallel import Lost, Pool, core_count
-from wdsrel.design.problem.build import Brief, Formulation, formulate
+from wdsrel.design.keywords import read_settings, takes_settings
+from wdsrel.design.problem.build import Formulation, formulate
 from wdsrel.design.search.run import Search
 from wdsrel.design.sweep import outcome_row
 from wdsrel.design.verify import solve
@@ -35,60 +36,69 @@ class _Case:
     search: Search
 
 
+@takes_settings
 def study(
     networks: Sequence[Network | FilePath] | Mapping[str, Network],
     *,
     valves: Sequence[TableSource | None] = (None,),
     budgets: str | Sequence[float | str] | None = None,
     seeds: Sequence[int] = (0,),
-    method: str = "guided",
-    evaluations: int | None = None,
-    time_limit: float | None = None,
-    workers: int | None = None,
     scheduler: Any = None,
     case_timeout: float = 3600.0,
-    checkpoint: FilePath | None = None,
-    resume: bool = False,
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Run `optimize` for every combination, and return a row for each.
 
-    A case that is infeasible, or whose worker dies or hangs, has its cause in `failure`. The
-    frame's ``attrs["assumptions"]`` lists what the cases assume.
+    A case that is infeasible, or whose worker dies or hangs, has its cause in `failure`, and the
+    other cases go on. `evaluations` and `time_limit` apply to each case.
 
     Parameters
     ----------
-    networks, valves
-        Loaded networks or files, and the layers to give each. None keeps a network's own.
-    workers, scheduler
-        The number of local processes; or a Dask scheduler's address, or a Dask client.
-    case_timeout
+    networks : Sequence[Network | FilePath] | Mapping[str, Network]
+        Loaded networks or files; or networks by the names to give them in the table.
+    valves : Sequence[TableSource | None]
+        The valve layers to give each network, as for `load`. None keeps a network's own.
+    budgets : str | Sequence[float | str] | None
+        A list of amounts or percentages, or ``"FIRST:LAST:STEP"``. By default 100%.
+    seeds : Sequence[int]
+        Each case is searched once with each seed.
+    scheduler : str | distributed.Client | None
+        A Dask scheduler's address, or a Dask client. By default the cases run on this computer.
+    case_timeout : float
         Seconds after which a case has hung, on top of its `time_limit`.
-    checkpoint, resume
-        A JSON file of the finished cases, and whether to skip those.
-    progress
-        Called with the cases done and their total.
-    **options
-        `optimize`'s other settings.
+    progress : Callable[[int, int], None] | None
+        Called with the number of cases done, and their total.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each case. Its ``attrs["assumptions"]`` lists what the cases assume.
+
+    Examples
+    --------
+    >>> table = study(["Net1"], valves=["n", "n-1"], hours=0, evaluations=20, workers=1)
+    >>> table["valves"].tolist()
+    ['n', 'n-1']
     """
+    settings, how = read_settings("study", options)
     amounts: Sequence[float | str | None] = (
         [None] if budgets is None else expand_amounts("budgets", budgets)
     )
     if not all(pd.api.types.is_list_like(axis) for axis in (networks, valves, seeds)):
         raise InputError("networks, valves and seeds must be lists")
-    searches = [Search(method, seed, evaluations, time_limit, 1) for seed in seeds]
+    searches = [Search(replace(how, seed=seed, workers=1)) for seed in seeds]
     patience_s = require_number("case_timeout", case_timeout, above=0, infinite=True) + (
-        time_limit or 0
+        how.time_limit or 0
     )
-    count = core_count() if workers is None else require_whole("workers", workers, 1, 1024)
+    count = int(how.workers or core_count())
     if not 0 < len(networks) * len(valves) * len(amounts) * len(searches) <= _MOST_CASES:
         raise InputError(f"a study needs from 1 to {_MOST_CASES:,} cases")
     keys, cases, identities, notes = [], [], [], dict[str, None]()
     for name, network in _named(networks):
         for layer in valves:
             valved = network if layer is None else network.with_valves(layer)
-            formulation = formulate(valved, Brief.of(options, budget=amounts[0]))
+            formulation = formulate(valved, replace(settings, budget=amounts[0]))
             notes |= dict.fromkeys(formulation.before.assumptions + formulation.assumptions)
             label = layer if isinstance(layer, str) else valved.layer.origin
             for amount in amounts:
@@ -97,17 +107,22 @@ def study(
                 ).problem
                 for search in searches:
                     keys.append(
-                        {"network": name, "valves": label, "budget": amount, "seed": search.seed}
+                        {
+                            "network": name,
+                            "valves": label,
+                            "budget": amount,
+                            "seed": search.settings.seed,
+                        }
                     )
                     cases.append(_Case(formulation, amount, search))
                     identities.append(
                         (
                             problem.fingerprint,
-                            plain(search.settings),
-                            formulation.brief.check_shutdowns,
+                            plain(search.settings.recorded()),
+                            settings.check_shutdowns or False,
                         )
                     )
-    saved = Checkpoint(checkpoint, fingerprint(identities), resume)
+    saved = Checkpoint(how.checkpoint, fingerprint(identities), how.resume)
     rows = {int(index): row for index, row in saved.sections.items()}
     waiting = [index for index in range(len(cases)) if index not in rows]
     chosen = [cases[index] for index in waiting]

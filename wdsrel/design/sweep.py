@@ -1,6 +1,6 @@
 """`sweep`: the best reliability at each of a range of budgets (Jun et al. 2009, Fig. 5)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,15 +9,14 @@ import pandas as pd
 
 from wdsrel.core.amounts import expand_amounts
 from wdsrel.core.errors import InfeasibleError, InputError
-from wdsrel.design.problem.build import Brief, formulate
-from wdsrel.design.problem.shutdown_check import Guard
+from wdsrel.design.keywords import read_settings, takes_settings
+from wdsrel.design.problem.build import formulate
+from wdsrel.design.problem.shutdown_check import ShutdownCheck
 from wdsrel.design.result import Design
 from wdsrel.design.search.run import Search
-from wdsrel.design.search.stopping import Progress
 from wdsrel.design.verify import solve
 from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
-from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
@@ -92,36 +91,53 @@ def outcome_row(design: Design | None, failure: str = "") -> dict[str, Any]:
     return row | {"stopped": figures.get("stopped", ""), "failure": " ".join(failure.split())}
 
 
+@takes_settings
 def sweep(
-    network: Network,
-    budgets: str | Sequence[float | str] = "90%:135%:5%",
-    *,
-    method: str = "guided",
-    seed: int = 0,
-    evaluations: int | None = None,
-    time_limit: float | None = None,
-    workers: int | None = None,
-    progress: Callable[[Progress], None] | None = None,
-    checkpoint: FilePath | None = None,
-    resume: bool = False,
-    **options: Any,
+    network: Network, budgets: str | Sequence[float | str] = "90%:135%:5%", **options: Any
 ) -> Sweep:
     """Optimise at each budget, starting from the design of the one before.
 
-    So more money never gives a worse result. `budgets` is a list, or ``"FIRST:LAST:STEP"``. The
-    other settings are `optimize`'s, and `evaluations` and `time_limit` apply to each budget.
+    So more money never gives a worse result. `evaluations` and `time_limit` apply to each budget.
+    Ctrl-C ends the sweep and returns the budgets that are done.
+
+    Parameters
+    ----------
+    network : Network
+        From `load`. It is not changed.
+    budgets : str | Sequence[float | str]
+        A list of amounts or percentages, or ``"FIRST:LAST:STEP"``.
+
+    Returns
+    -------
+    Sweep
+        A row for each budget in `points`, and each design in `designs`.
+
+    Examples
+    --------
+    >>> import wdsrel
+    >>> network = wdsrel.load("Net1", valves="n-1")
+    >>> found = sweep(network, ["100%", "120%"], hours=0, evaluations=30, workers=1)
+    >>> found.points["value"].is_monotonic_decreasing
+    True
     """
     amounts = expand_amounts("budgets", budgets)
-    if options.get("objective") == "cost":
+    settings, how = read_settings("sweep", options)
+    if settings.objective == "cost":
         raise InputError("a sweep varies the budget, so its objective cannot be cost")
-    search = Search(method, seed, evaluations, time_limit, workers, progress)
-    base = formulate(network, Brief.of(options, budget=amounts[0]))
+    base = formulate(network, replace(settings, budget=amounts[0]))
     cases = sorted(map(base.with_budget, amounts), key=lambda case: case.problem.capacity)
     inputs = fingerprint(
-        [case.problem.fingerprint for case in cases], base.brief.check_shutdowns, method, int(seed)
+        [case.problem.fingerprint for case in cases],
+        settings.check_shutdowns or False,
+        how.method,
+        int(how.seed),
     )
-    search = replace(search, checkpoint=Checkpoint(checkpoint, inputs, resume))
-    guard, designs, rows = None if base.no_baseline else Guard(base), dict[int, Design](), {}
+    search = Search(how, Checkpoint(how.checkpoint, inputs, how.resume))
+    guard, designs, rows = (
+        None if base.no_baseline else ShutdownCheck(base),
+        dict[int, Design](),
+        {},
+    )
     for point, case in enumerate(cases, 1):
         earlier = list(designs.values())[-1:]
         try:

@@ -12,7 +12,7 @@ from wdsrel.core.errors import InfeasibleError
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.build import Formulation
 from wdsrel.design.problem.evaluator import Candidate, Evaluator
-from wdsrel.design.problem.shutdown_check import Guard
+from wdsrel.design.problem.shutdown_check import ShutdownCheck
 from wdsrel.design.result import Design
 from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import Effort
@@ -27,11 +27,11 @@ def solve(
     formulation: Formulation,
     search: Search,
     warm_starts: Sequence[Ints] = (),
-    guard: Guard | None = None,
+    guard: ShutdownCheck | None = None,
 ) -> Design:
     formulation.require_attainable()
-    guard = guard or (None if formulation.no_baseline else Guard(formulation))
-    if guard and formulation.brief.check_shutdowns:
+    guard = guard or (None if formulation.no_baseline else ShutdownCheck(formulation))
+    if guard and formulation.settings.check_shutdowns:
         return _solve_guarded(formulation, search, warm_starts, guard)
     effort = search.run(formulation.problem, warm_starts)
     network = checked_network(formulation, formulation.problem, effort)
@@ -41,13 +41,13 @@ def solve(
 
 
 def _solve_guarded(
-    formulation: Formulation, search: Search, warm_starts: Sequence[Ints], guard: Guard
+    formulation: Formulation, search: Search, warm_starts: Sequence[Ints], guard: ShutdownCheck
 ) -> Design:
     """Search in stages. Each learns from the shutdowns that the one before made worse."""
     problem, starts, effort = formulation.problem, list(warm_starts), None
     safe: tuple[Candidate, Network, pd.DataFrame] | None = None
     for turn in range(_MOST_STAGES):
-        stage = _stage(search, effort, turn).run(problem, starts, brief=effort is not None)
+        stage = _stage(search, effort, turn).run(problem, starts, repair_only=effort is not None)
         effort = stage.after(effort) if effort else stage
         assert effort.best is not None
         gained = effort.best.feasible and not (safe and safe[0].rank <= effort.best.rank)
@@ -63,7 +63,7 @@ def _solve_guarded(
             safe, starts = (effort.best, network, shutdowns), [effort.best.choice, *warm_starts]
         else:
             problem = replace(problem, checks=(*problem.checks, guard.check(rise.idxmax())))
-            problem = _held(problem, guard.culprits(network.model, rise.index))
+            problem = _held(problem, guard.pipes_to_blame(network.model, rise.index))
             if not safe and problem.spare(problem.start) < 0:  # today's design is no way back
                 starts = [effort.best.choice, *warm_starts]
         if safe and (_spent(search, effort) or (rise.empty and "limit" not in effort.stopped)):
@@ -93,21 +93,21 @@ def _held(problem: Problem, culprits: Mask) -> Problem:
 def _spent(search: Search, effort: Effort) -> bool:
     return (
         effort.stopped == "interrupted"
-        or effort.evaluations >= 0.95 * (search.evaluations or np.inf)
-        or effort.seconds >= 0.95 * (search.time_limit or np.inf)
+        or effort.evaluations >= 0.95 * (search.settings.evaluations or np.inf)
+        or effort.seconds >= 0.95 * (search.settings.time_limit or np.inf)
     )
 
 
 def _stage(search: Search, spent: Effort | None, turn: int) -> Search:
     """A share of the limits. Past them, or after Ctrl-C, little more than the starts are tried."""
     if spent and spent.stopped == "interrupted":
-        return replace(search, evaluations=1)
+        return search.changed(evaluations=1)
     share = _STAGE_SHARE / (4 if spent and _spent(search, spent) else 1)
-    return replace(
-        search,
-        seed=search.seed + turn,
-        evaluations=search.evaluations and max(int(share * search.evaluations), 10),
-        time_limit=search.time_limit and share * search.time_limit,
+    return search.changed(
+        seed=search.settings.seed + turn,
+        evaluations=search.settings.evaluations
+        and max(int(share * search.settings.evaluations), 10),
+        time_limit=search.settings.time_limit and share * search.settings.time_limit,
     )
 
 
@@ -144,10 +144,10 @@ def _design(
     shutdowns: pd.DataFrame | None,
     search: Search,
 ) -> Design:
-    problem, before, brief, best = (
+    problem, before, settings, best = (
         formulation.problem,
         formulation.before,
-        formulation.brief,
+        formulation.settings,
         effort.best,
     )
     assert best is not None
@@ -165,10 +165,10 @@ def _design(
         before=before,
         after=after,
         changes=changes[changes["old_diameter_mm"] != changes["new_diameter_mm"]],
-        objective=brief.objective,
+        objective=settings.objective,
         value=best.value,
         bound=min(effort.bound, best.value),
-        budget=None if brief.objective == "cost" else problem.capacity,
+        budget=None if settings.objective == "cost" else problem.capacity,
         evaluations=effort.evaluations,
         seconds=effort.seconds,
         stopped=effort.stopped,
@@ -181,7 +181,7 @@ def _design(
         engine_warnings=tuple(simulate(network.model, problem.duration_s).warnings),
         worker_failures=tuple(effort.failures),
         assumptions=before.assumptions + anew + formulation.assumptions,
-        settings={**before.settings, **vars(brief), **search.settings},
+        settings={**before.settings, **settings.recorded(), **search.settings.recorded()},
         _choice=best.choice,
         _inputs=formulation.inputs,
     )
@@ -195,7 +195,7 @@ def _what_binds(formulation: Formulation, problem: Problem, effort: Effort) -> s
     if not closest.converged:
         causes = [f"convergence: {'; '.join(closest.runs[-1].warnings)}; try fewer --hours"]
     limit = f"the budget of {problem.capacity:,.2f}"
-    if formulation.brief.objective == "cost":
+    if formulation.settings.objective == "cost":
         limit = f"the reliability floor of {problem.capacity:.6g} outages a year"
     if (spare := problem.spare(closest.choice)) < 0:
         causes.append(f"{limit}, by {-spare:,.6g}")

@@ -11,8 +11,9 @@ from wdsrel.core.amounts import resolve_amount
 from wdsrel.core.checks import require_choice, require_number
 from wdsrel.core.errors import InfeasibleError, InputError
 from wdsrel.core.wording import counted
-from wdsrel.design.problem.build import Brief, formulate
+from wdsrel.design.problem.build import formulate
 from wdsrel.design.problem.sizes import offered_sizes
+from wdsrel.design.settings import DesignSettings
 from wdsrel.hydraulics.scenario import Scenario, peak_moment
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.output import input_files
@@ -175,7 +176,9 @@ def invest(
     )
     found = formulate(
         network,
-        Brief(objective="customers", budget=np.inf, **{name: settings[name] for name in names}),
+        DesignSettings(
+            objective="customers", budget=np.inf, **{name: settings[name] for name in names}
+        ),
     )
     if found.no_baseline:
         raise InputError(f"{found.no_baseline}; `invest` is for a network that exists")

@@ -117,7 +117,7 @@ class Problem:
         return relax(self.value, self.weight, self.allowed, self.capacity)
 
     @cached_property
-    def rung(self) -> Ints:
+    def size_rank(self) -> Ints:
         """Each size's position among its pipe's allowed sizes."""
         return self.allowed.cumsum(axis=1) - 1
 

@@ -1,10 +1,8 @@
 """From a network and the user's settings to a Problem."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,60 +10,28 @@ from wdsrel.core.amounts import resolve_amount
 from wdsrel.core.arrays import Floats, Mask
 from wdsrel.core.checks import require_choice, require_number
 from wdsrel.core.errors import InfeasibleError, InputError
-from wdsrel.core.wording import counted, some
+from wdsrel.core.wording import argument, counted, some
 from wdsrel.design.problem.arrays import Check, Problem, nearest_choice
 from wdsrel.design.problem.branches import possible_sizes
-from wdsrel.design.problem.loading_cases import group_leaders, loading_cases, pressure_limits
+from wdsrel.design.problem.groups import group_leaders
+from wdsrel.design.problem.loading_cases import loading_cases
+from wdsrel.design.problem.pressure_limits import pressure_limits
 from wdsrel.design.problem.sizes import changeable_pipes, offered_sizes, size_table
+from wdsrel.design.settings import OBJECTIVES, DesignSettings
 from wdsrel.hydraulics.limits import Limits, Rows, area, relative_to_today, stated_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import Run, simulate
 from wdsrel.io.output import input_files
-from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
 from wdsrel.network.prices import Catalog, read_catalog
 from wdsrel.reliability.assessment import build_assessment, hazard
 from wdsrel.reliability.consequences import Consequences
-from wdsrel.reliability.rates import BreakRates, RateSource, resolve_rates
+from wdsrel.reliability.rates import BreakRates, resolve_rates
 from wdsrel.reliability.result import Assessment
 
-OBJECTIVES = ("reliability", "customers", "cost")
 # Such a speed or suction shows that the water has no way but through placeholder pipes.
 _ABSURD_MPS, _ABSURD_M = 100.0, 1000.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class Brief:
-    """What the user asks of a design. `optimize` documents the fields."""
-
-    objective: str = "reliability"
-    budget: float | str | None = None
-    min_reliability: float | None = None
-    max_outages: float | None = None
-    diameters: Sequence[float] | None = None
-    catalog: TableSource | None = None
-    catalog_only: bool = False
-    pipes: TableSource | Sequence[str] | None = None
-    groups: TableSource | None = None
-    break_rates: RateSource | None = None
-    failure_model: str = "exponential"
-    hours: float | None = None
-    min_pressure_m: float = 15.0
-    min_velocity_mps: float = 0.3
-    max_velocity_mps: float = 3.0
-    every_junction: bool = False
-    node_limits: TableSource | None = None
-    peak_factor: float | None = None
-    loading_cases: TableSource | None = None
-    strict: bool = False
-    check_shutdowns: bool = False
-
-    @classmethod
-    def of(cls, options: dict[str, Any], **fixed: Any) -> "Brief":
-        if unknown := sorted(options.keys() - (cls.__dataclass_fields__.keys() - fixed.keys())):
-            raise InputError(f"no such setting here: {some(unknown)}")
-        return cls(**options, **fixed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +39,7 @@ class Formulation:
     """A Problem, with what is needed to turn its answer into a result."""
 
     network: Network
-    brief: Brief
+    settings: DesignSettings
     problem: Problem
     before: Assessment
     consequences: Consequences
@@ -86,15 +52,15 @@ class Formulation:
     @property
     def inputs(self) -> tuple[Path, ...]:
         tables = (
-            self.brief.pipes,
-            self.brief.groups,
-            self.brief.node_limits,
-            self.brief.loading_cases,
+            self.settings.pipes,
+            self.settings.groups,
+            self.settings.node_limits,
+            self.settings.loading_cases,
         )
         return self.before._inputs + input_files(*tables)
 
     def assess(self, network: Network) -> Assessment:
-        return _assess(network, self.brief, self.consequences, self.rates, self.catalog)
+        return _assess(network, self.settings, self.consequences, self.rates, self.catalog)
 
     def with_budget(self, budget: float | str) -> "Formulation":
         if (
@@ -103,19 +69,19 @@ class Formulation:
             and str(budget).strip().endswith("%")
         ):
             raise InputError(
-                f"{self.no_baseline}, so a share of their cost means nothing; give --budget "
-                "an amount"
+                f"{self.no_baseline}, so a share of their cost means nothing; give "
+                f"{argument('budget')} an amount"
             )
         problem = replace(self.problem, capacity=resolve_amount("budget", budget, self.before.cost))
-        return replace(self, brief=replace(self.brief, budget=budget), problem=problem)
+        return replace(self, settings=replace(self.settings, budget=budget), problem=problem)
 
     def require_attainable(self) -> None:
         problem = self.problem
         least = np.where(problem.allowed, problem.weight, np.inf).min(axis=1).sum()
-        if least > problem.capacity and self.brief.objective == "cost":
+        if least > problem.capacity and self.settings.objective == "cost":
             raise InfeasibleError(
-                f"the reliability floor binds: it allows {problem.capacity:.6g} outages a year, "
-                f"and the best usable sizes have {least:.6g}"
+                f"the reliability floor binds: it limits {self.settings.measure('reliability')} to "
+                f"{problem.capacity:.6g}, and the best usable sizes have {least:.6g}"
             )
         if least > problem.capacity:
             raise InfeasibleError(
@@ -124,46 +90,53 @@ class Formulation:
             )
 
 
-def formulate(network: Network, brief: Brief) -> Formulation:
+def formulate(network: Network, settings: DesignSettings) -> Formulation:
     require_network(network)
-    require_choice("objective", brief.objective, OBJECTIVES)
+    require_choice("objective", settings.objective, OBJECTIVES)
     model = network.model
     if not model.pipe_count:
         raise InputError(f"{network.file.name} has no pipes to size")
-    floor, duration_s = _outage_limit(brief), duration(model, brief.hours)
-    limits = Limits(brief.min_pressure_m, brief.min_velocity_mps, brief.max_velocity_mps)
+    floor, duration_s = _outage_limit(settings), duration(model, settings.hours)
+    limits = Limits(settings.min_pressure_m, settings.min_velocity_mps, settings.max_velocity_mps)
     pressures = pressure_limits(
-        model, limits.min_pressure_m, brief.every_junction, brief.node_limits
+        model, limits.min_pressure_m, settings.every_junction, settings.node_limits
     )
     consequences = Consequences.of(model, network.layer.ends)
-    rates, catalog = resolve_rates(model, brief.break_rates), read_catalog(brief.catalog)
-    before = _assess(network, brief, consequences, rates, catalog)
-    changeable = changeable_pipes(model, brief.pipes)
-    leader = group_leaders(model, changeable, brief.groups)
+    rates, catalog = resolve_rates(model, settings.break_rates), read_catalog(settings.catalog)
+    before = _assess(network, settings, consequences, rates, catalog)
+    changeable = changeable_pipes(model, settings.pipes)
+    leader = group_leaders(model, changeable, settings.groups)
 
     today = simulate(model, duration_s)
-    no_baseline = _why_no_baseline(model, today, brief)
-    if no_baseline and brief.check_shutdowns:
-        raise InputError(f"{no_baseline}, so --check-shutdowns has nothing to compare with")
-    strict = brief.strict or bool(no_baseline)
+    no_baseline = _why_no_baseline(model, today, settings)
+    if no_baseline and settings.check_shutdowns:
+        raise InputError(
+            f"{no_baseline}, so {argument('check_shutdowns', True)} has nothing to compare with"
+        )
+    strict = settings.strict or bool(no_baseline)
     stated = stated_rows(model, limits, pressures)
     rows, missed = relative_to_today(stated, today, consequences.isolations.supplied, strict)
     cases = loading_cases(
-        model, duration_s, pressures, limits.min_pressure_m, brief.peak_factor, brief.loading_cases
+        model,
+        duration_s,
+        pressures,
+        limits.min_pressure_m,
+        settings.peak_factor,
+        settings.loading_cases,
     )
     checks = (Check("", Scenario(duration_s), rows), *cases)
 
-    sizes = offered_sizes(model, brief.diameters, catalog, today)
-    must_change = brief.catalog_only | (model.placeholders & bool(no_baseline))
+    sizes = offered_sizes(model, settings.diameters, catalog, today)
+    must_change = settings.catalog_only | (model.placeholders & bool(no_baseline))
     diameter_m, allowed = size_table(model, sizes, changeable, must_change, leader)
     breaks, segment = rates.per_year(diameter_m), consequences.pipe_segment
-    hazards = hazard(breaks, brief.failure_model)
+    hazards = hazard(breaks, settings.failure_model)
     np.logical_and.at(allowed, leader, np.isfinite(hazards))
     _require_a_size(model, allowed, "has one or more breaks a year, which the linear model refuses")
     if not no_baseline:
         np.logical_and.at(allowed, leader, possible_sizes(rows, today, diameter_m))
         _require_a_size(model, allowed, "misses the velocity limits, as the pipe's flow is fixed")
-    if brief.objective == "customers":
+    if settings.objective == "customers":
         outages = breaks * consequences.demand_share[segment, None]
     else:
         outages = np.where(consequences.cut_set[segment, None], hazards, 0.0)
@@ -175,16 +148,19 @@ def formulate(network: Network, brief: Brief) -> Formulation:
     allowed[leader != np.arange(len(leader))] = np.arange(allowed.shape[1]) == 0
 
     start = nearest_choice(diameter_m, allowed, model.diameter_m[: model.pipe_count])
-    value, weight = tables[int(brief.objective == "cost")], tables[int(brief.objective != "cost")]
+    value, weight = (
+        tables[int(settings.objective == "cost")],
+        tables[int(settings.objective != "cost")],
+    )
     problem = Problem(model, checks, diameter_m, allowed, leader, value, weight, floor, start)
-    notes = _notes(model, brief, catalog, sizes, duration_s, no_baseline)
+    notes = _notes(model, settings, catalog, sizes, duration_s, no_baseline)
     missed = missed.only(np.full(len(missed), not strict))
     found = Formulation(
-        network, brief, problem, before, consequences, rates, catalog, missed, notes, no_baseline
+        network, settings, problem, before, consequences, rates, catalog, missed, notes, no_baseline
     )
-    if brief.objective == "cost":
+    if settings.objective == "cost":
         return found
-    return found.with_budget("100%" if brief.budget is None else brief.budget)
+    return found.with_budget("100%" if settings.budget is None else settings.budget)
 
 
 def duration(model: Model, hours: float | None) -> int:
@@ -193,30 +169,36 @@ def duration(model: Model, hours: float | None) -> int:
     return round(3600 * require_number("hours", hours, at_least=0, at_most=1e5))
 
 
-def _outage_limit(brief: Brief) -> float:
+def _outage_limit(settings: DesignSettings) -> float:
     """The reliability floor, as minus its log."""
     limits = [math.inf]
-    if brief.min_reliability is not None:
+    if settings.min_reliability is not None:
         limits.append(
-            -math.log(require_number("min_reliability", brief.min_reliability, above=0, at_most=1))
+            -math.log(
+                require_number("min_reliability", settings.min_reliability, above=0, at_most=1)
+            )
         )
-    if brief.max_outages is not None:
-        limits.append(require_number("max_outages", brief.max_outages, at_least=0))
-    if brief.objective != "cost" and len(limits) > 1:
-        raise InputError("a reliability floor goes with --objective cost")
-    if brief.objective == "cost" and brief.budget is not None:
-        raise InputError("--objective cost takes no budget; it finds the least one")
+    if settings.max_outages is not None:
+        limits.append(require_number("max_outages", settings.max_outages, at_least=0))
+    if settings.objective != "cost" and len(limits) > 1:
+        raise InputError(f"a reliability floor goes with {argument('objective', 'cost')}")
+    if settings.objective == "cost" and settings.budget is not None:
+        raise InputError(f"{argument('objective', 'cost')} takes no budget; it finds the least one")
     return min(limits)
 
 
 def _assess(
-    network: Network, brief: Brief, consequences: Consequences, rates: BreakRates, catalog: Catalog
+    network: Network,
+    settings: DesignSettings,
+    consequences: Consequences,
+    rates: BreakRates,
+    catalog: Catalog,
 ) -> Assessment:
-    settings = {name: getattr(brief, name) for name in ("break_rates", "failure_model", "catalog")}
-    return build_assessment(network, consequences, rates, brief.failure_model, catalog, settings)
+    listed = {name: getattr(settings, name) for name in ("break_rates", "failure_model", "catalog")}
+    return build_assessment(network, consequences, rates, settings.failure_model, catalog, listed)
 
 
-def _why_no_baseline(model: Model, today: Run, brief: Brief) -> str:
+def _why_no_baseline(model: Model, today: Run, settings: DesignSettings) -> str:
     """Why "no worse than today" would mean nothing; empty if it means something."""
     pipes = model.pipe_count
     fastest = (np.abs(today.flow_m3s[:, :pipes]) / area(model.diameter_m[:pipes])).max()
@@ -228,10 +210,11 @@ def _why_no_baseline(model: Model, today: Run, brief: Brief) -> str:
     cause = (
         f"EPANET does not reach convergence for today's network at hour {today.time_s[-1] / 3600:g}"
     )
-    if not brief.strict:
+    if not settings.strict:
         raise InfeasibleError(
-            f"{cause}, so there is nothing to hold a design to. Give fewer --hours; or put "
-            "'Unbalanced Continue 10' or more Trials in [OPTIONS]; or search anyway with --strict"
+            f"{cause}, so there is nothing to hold a design to. Give fewer {argument('hours')}; "
+            "or put 'Unbalanced Continue 10' or more Trials in [OPTIONS]; or search anyway with "
+            f"{argument('strict', True)}"
         )
     return cause
 
@@ -246,14 +229,20 @@ def _require_a_size(model: Model, allowed: Mask, fault: str) -> None:
 
 
 def _notes(
-    model: Model, brief: Brief, catalog: Catalog, sizes: Floats, duration_s: int, no_baseline: str
+    model: Model,
+    settings: DesignSettings,
+    catalog: Catalog,
+    sizes: Floats,
+    duration_s: int,
+    no_baseline: str,
 ) -> tuple[str, ...]:
     notes = ["Cost is that of laying every pipe, changed or not, as in Jun et al. (2009)."]
-    if brief.diameters is None and not catalog.diameter_m.size:
+    if settings.diameters is None and not catalog.diameter_m.size:
         listed = ", ".join(f"{size / model.units.diameter_m:g}" for size in sizes)
         notes.append(f"Sizes are a commercial series: {listed} {model.units.diameter}.")
     if duration_s == 0:
         notes.append("Limits are checked in one steady state, at the file's starting time.")
     if no_baseline:
-        notes.append(f"{no_baseline}, so the limits hold everywhere, as with --strict.")
+        strict = argument("strict", True)
+        notes.append(f"{no_baseline}, so the limits hold everywhere, as with {strict}.")
     return tuple(notes)

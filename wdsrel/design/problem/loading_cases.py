@@ -1,77 +1,24 @@
-"""Limits by junction, groups of pipes, and further loading cases, from the user's tables."""
+"""Further steady states that a design must pass: a higher peak, or fire flows."""
 
 import math
 
 import numpy as np
 
-from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.arrays import Floats, Ints
 from wdsrel.core.checks import require_number
 from wdsrel.core.errors import InputError
-from wdsrel.core.units import FLOW_UNITS, FOOT_M, Units
-from wdsrel.core.wording import some
+from wdsrel.core.units import FLOW_UNITS, Units
 from wdsrel.design.problem.arrays import Check
+from wdsrel.design.problem.pressure_limits import MIN_PRESSURE, NODE_HEADER
 from wdsrel.hydraulics.limits import Limits, stated_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario, peak_moment
-from wdsrel.io.table import PIPE_ID, Column, Table, TableSource
+from wdsrel.io.table import Column, Table, TableSource
 from wdsrel.io.table_reader import read_table
 
-_PRESSURE_UNITS = {"m": 1.0, "ft": FOOT_M, "psi": 0.70307, "kpa": 0.101972, "bar": 10.1972}
 _FLOW_UNITS = {"lps": 1e-3, "l_per_s": 1e-3, "m3s": 1.0, "m3_per_s": 1.0, "m3_per_h": 1 / 3600}
 _FLOW_UNITS = _FLOW_UNITS | {u.lower(): Units(u).flow_m3s for u in FLOW_UNITS if u != "LPS"}
-_NODE = "(node|junction)(_?id|_name|_index.*)?"
-_LEAST = Column(
-    "min_pressure", "(minimum_pressure|min_head|pmin)(_head.*)?", _PRESSURE_UNITS, required=False
-)
-_MOST = Column(
-    "max_pressure", "(maximum_pressure|max_head|pmax)(_head.*)?", _PRESSURE_UNITS, required=False
-)
 _MOST_CASES = 200
-
-
-def pressure_limits(
-    model: Model, least_m: float, every_junction: bool, source: TableSource | None
-) -> tuple[Floats, Floats]:
-    """The least and most pressure at each junction; NaN where there is no limit."""
-    count = model.junction_count
-    low, high = (
-        np.where(every_junction | (model.base_demand_m3s[:count] > 0), least_m, np.nan),
-        np.full(count, np.nan),
-    )
-    if source is None:
-        return low, high
-    table = read_table(
-        source, [Column("node", _NODE), _LEAST, _MOST], "node limits", no_spare_columns=True
-    )
-    if "min_pressure" not in table and "max_pressure" not in table:
-        raise InputError(f"{table.name}: the node limits need min_pressure_m or max_pressure_m")
-    nodes = table.lookup("node", model.node_ids[:count], "junction")
-    table.require_unique("node", nodes.tolist())
-    for column, limits in (("min_pressure", low), ("max_pressure", high)):
-        given = table.optional_numbers(column)
-        limits[nodes] = np.where(np.isnan(given), limits[nodes], given)
-    for row in np.flatnonzero(high[nodes] <= low[nodes])[:1]:
-        raise table.error(
-            int(row), f"the maximum pressure is not above the minimum of {low[nodes[row]]:g} m"
-        )
-    return low, high
-
-
-def group_leaders(model: Model, changeable: Mask, source: TableSource | None) -> Ints:
-    """For each pipe, the first of its group; itself if it has none."""
-    leader = np.arange(model.pipe_count)
-    if source is not None:
-        table = read_table(source, [PIPE_ID, Column("group")], "groups")
-        pipes, first = table.lookup("pipe", model.pipe_ids, "pipe"), dict[str, int]()
-        table.require_unique("pipe", pipes.tolist())
-        if not changeable[pipes].all():
-            fixed = some(model.pipe_ids[pipe] for pipe in pipes[~changeable[pipes]])
-            raise InputError(f"{table.name}: pipe {fixed} is in a group, but may not change")
-        leader[pipes] = [
-            first.setdefault(name, pipe)
-            for name, pipe in zip(table.text("group"), pipes, strict=True)
-        ]
-    return leader
 
 
 def loading_cases(
@@ -106,9 +53,9 @@ def loading_cases(
         columns = [
             Column("case"),
             Column("demand_factor", "peak_factor", required=False),
-            Column("node", _NODE, required=False),
+            Column("node", NODE_HEADER, required=False),
             fire,
-            _LEAST,
+            MIN_PRESSURE,
         ]
         table = read_table(source, columns, "loading cases", no_spare_columns=True)
         names, flows = np.array(table.text("case")), table.optional_numbers("fire_flow", above=0)

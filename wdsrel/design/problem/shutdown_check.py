@@ -26,16 +26,16 @@ _NOISE_M = 1e-3
 _BLAMED_SHARE = 0.35
 
 
-class Guard:
+class ShutdownCheck:
     """Shuts each segment at today's peak hour, pressure-driven, before and after."""
 
     def __init__(self, formulation: Formulation) -> None:
         self._model = model = formulation.problem.model
         self._isolations = formulation.consequences.isolations
-        self._limit = formulation.brief.min_pressure_m
+        self._limit = formulation.settings.min_pressure_m
         self._moment = peak_moment(model, formulation.problem.duration_s)
         self._scenario = Scenario(0, self._moment, required_pressure_m=self._limit)
-        self.segments = self._worth_shutting(formulation.brief.check_shutdowns)
+        self.segments = self._worth_shutting(bool(formulation.settings.check_shutdowns))
 
     @cached_property
     def _today(self) -> pd.DataFrame:
@@ -60,7 +60,7 @@ class Guard:
         rows = stated_rows(model, Limits(0, 0, math.inf), (low, low * np.nan), tanks=False)
         return Check(f"with segment {segment} shut", scenario, rows)
 
-    def culprits(self, design: Model, segments: pd.Index) -> Mask:
+    def pipes_to_blame(self, design: Model, segments: pd.Index) -> Mask:
         """The narrowed pipes that waste the most extra power in each of these shutdowns."""
         model = self._model
         pipes, blamed = np.arange(model.pipe_count), np.zeros(model.pipe_count, dtype=bool)

@@ -119,7 +119,7 @@ class FrontSearch:
         return Stride(Task(choice), np.inf)
 
     def _breed(self) -> list[Climb | Stride]:
-        random.seed(f"{self._search.seed}:front:{self.round}")
+        random.seed(f"{self._search.settings.seed}:front:{self.round}")
         self.round += 1
         archive, members = self.archive, []
         for place, (_, cost, score) in enumerate(archive):

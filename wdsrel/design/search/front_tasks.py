@@ -81,7 +81,7 @@ class Climb:
     def _rank_moves(self, search: LocalSearch, gauge: Resilience, trial: Trial) -> Ints:
         """The pipes and sizes of the single moves that should pay, best first."""
         problem, run, choice = search.problem, trial.run, trial.choice
-        near = np.abs(problem.rung - problem.rung[problem.pipes, choice][:, None])
+        near = np.abs(problem.size_rank - problem.size_rank[problem.pipes, choice][:, None])
         pipes, sizes = np.nonzero(problem.allowed & (near > 0) & (near <= 2))
         diameter_m, new_m = problem.diameters(choice), problem.diameter_m[pipes, sizes]
         step, demand, surplus, available = gauge.balance(run)
@@ -109,7 +109,9 @@ def _jostled(problem: Problem, choice: Ints, rng: np.random.Generator) -> Ints:
         for one in (pipe, int(rng.choice(problem.free)))[: rng.integers(1, 3)]:
             sizes = np.flatnonzero(problem.allowed[one])
             choice[one] = sizes[
-                np.clip(problem.rung[one, choice[one]] + rng.choice([-1, 1]), 0, len(sizes) - 1)
+                np.clip(
+                    problem.size_rank[one, choice[one]] + rng.choice([-1, 1]), 0, len(sizes) - 1
+                )
             ]
         return choice
     start, end = model.start[problem.free], model.end[problem.free]

@@ -34,13 +34,13 @@ class GeneticSearch:
         state: GeneticState,
         seed: int,
         width: int,
-        brief: bool,
+        repair_only: bool,
     ) -> None:
         self.workers, self.effort, self.seed = workers, effort, seed
         self.problem = problem = workers.local.problem
-        self.state, self._brief = state, brief
+        self.state, self._repair_only = state, repair_only
         self._layout = Layout(problem)
-        windows = len(problem.free) // (20 if brief else _PIPES_PER_WINDOW)
+        windows = len(problem.free) // (20 if repair_only else _PIPES_PER_WINDOW)
         self._windows_each = int(np.clip(windows, 1, width))
         self._brood = max(1, round(width / self._windows_each))
         looped = problem.free[~fixed_flow_pipes(problem.model)[problem.free]].tolist()
@@ -53,7 +53,7 @@ class GeneticSearch:
     def patience(self) -> int:
         """Tasks without progress before giving up: fewer where each simulation is dear."""
         problem = self.problem
-        if self._brief:
+        if self._repair_only:
             return 6 * TASKS_PER_ROUND
         if self.effort.limited:
             return max(1000, 150 * len(problem.free))

@@ -142,13 +142,13 @@ class LocalSearch:
         self, choice: Ints, pipes: Ints, sizes: Ints, caution: float
     ) -> tuple[Floats, Floats]:
         problem = self.problem
-        value, weight, rungs = (
+        value, weight, steps = (
             table[pipes, sizes] - table[pipes, choice[pipes]]
-            for table in (problem.value, problem.weight, problem.rung)
+            for table in (problem.value, problem.weight, problem.size_rank)
         )
         stakes = np.abs(value) + problem.relaxation.price * np.abs(weight)
         typical = np.median(stakes[stakes > 0]) if stakes.any() else 1.0
-        return value + caution * typical * (1 + np.abs(rungs)) / 2, weight.astype(float)
+        return value + caution * typical * (1 + np.abs(steps)) / 2, weight.astype(float)
 
     def _outlook(self, trial: Trial) -> Outlook:
         return Outlook(self.problem, self.equations, trial)
@@ -157,7 +157,9 @@ class LocalSearch:
         """The sizes of these pipes that are at most `reach` steps from the trial's."""
         problem = self.problem
         options = np.zeros_like(problem.allowed)
-        steps = np.abs(problem.rung[pipes] - problem.rung[pipes, trial.choice[pipes], None])
+        steps = np.abs(
+            problem.size_rank[pipes] - problem.size_rank[pipes, trial.choice[pipes], None]
+        )
         options[pipes] = problem.allowed[pipes] & (steps <= reach)
         return options
 

@@ -40,7 +40,7 @@ class PaperSearch:
         assert effort.best is not None
         random.seed(f"{self.seed}:{state.round}")
         parents = state.population or [effort.best]
-        pool = [Individual(problem.rung[problem.pipes, c.choice], c.rank) for c in parents]
+        pool = [Individual(problem.size_rank[problem.pipes, c.choice], c.rank) for c in parents]
         children = algorithms.varAnd(self.toolbox.select(pool), self.toolbox, CROSSOVER, 1.0)
         if not state.population:
             for child in children:

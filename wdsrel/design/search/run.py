@@ -2,14 +2,14 @@
 
 import contextlib
 import random
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wdsrel.core.arrays import Ints
-from wdsrel.core.checks import require_choice, require_number, require_whole
 from wdsrel.core.parallel import core_count
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import Candidate
@@ -18,58 +18,46 @@ from wdsrel.design.search.genetic import TASKS_PER_ROUND, GeneticSearch
 from wdsrel.design.search.local_search import LocalSearch
 from wdsrel.design.search.plain_genetic import PaperSearch
 from wdsrel.design.search.population import GeneticState, Offspring
-from wdsrel.design.search.stopping import Effort, Progress
+from wdsrel.design.search.stopping import Effort
 from wdsrel.design.search.workers import Workers
+from wdsrel.design.settings import SearchSettings
 from wdsrel.io.checkpoint import Checkpoint
 
-METHODS = ("guided", "paper")
 _TIDYING_SHARE = 0.02
 _MOST_TIDYING = 60
 
 
 @dataclass(frozen=True)
 class Search:
-    """How to search. `optimize` documents the fields."""
+    """The user's settings for a search, and the checkpoint that it keeps."""
 
-    method: str = "guided"
-    seed: int = 0
-    evaluations: int | None = None
-    time_limit: float | None = None
-    workers: int | None = None
-    progress: Callable[[Progress], None] | None = None
+    settings: SearchSettings
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
 
-    def __post_init__(self) -> None:
-        require_choice("method", self.method, METHODS)
-        require_whole("seed", self.seed)
-        for name, most in (("evaluations", np.inf), ("workers", 1024)):
-            if getattr(self, name) is not None:
-                require_whole(name, getattr(self, name), 1, most)
-        if self.time_limit is not None:
-            require_number("time_limit", self.time_limit, above=0)
-
-    @property
-    def settings(self) -> dict[str, object]:
-        return {
-            name: getattr(self, name) for name in ("method", "seed", "evaluations", "time_limit")
-        }
+    def changed(self, **settings: Any) -> "Search":
+        return replace(self, settings=replace(self.settings, **settings))
 
     @property
     def width(self) -> int:
         """Tasks a round. With an evaluation limit, the machine must have no say in the result."""
         return (
             TASKS_PER_ROUND
-            if self.evaluations
-            else max(TASKS_PER_ROUND, self.workers or core_count())
+            if self.settings.evaluations
+            else max(TASKS_PER_ROUND, self.settings.workers or core_count())
         )
 
     def effort(self, bound: float) -> Effort:
-        return Effort(bound, self.evaluations or np.inf, self.time_limit or np.inf, self.progress)
+        return Effort(
+            bound,
+            self.settings.evaluations or np.inf,
+            self.settings.time_limit or np.inf,
+            self.settings.progress,
+        )
 
     @contextlib.contextmanager
     def crew(self, problem: Problem, failures: list[str]) -> Iterator[Workers]:
         local = LocalSearch(problem)
-        workers = Workers(local, int(self.workers or core_count()), failures)
+        workers = Workers(local, int(self.settings.workers or core_count()), failures)
         with contextlib.ExitStack() as stack:
             # DEAP draws on the global generator, which belongs to the caller.
             stack.callback(random.setstate, random.getstate())
@@ -79,26 +67,28 @@ class Search:
             yield workers
 
     def run(
-        self, problem: Problem, warm_starts: Sequence[Ints] = (), *, brief: bool = False
+        self, problem: Problem, warm_starts: Sequence[Ints] = (), *, repair_only: bool = False
     ) -> Effort:
-        """Search until a limit or a stall. A `brief` search only mends and polishes its start."""
+        """Search until a limit or a stall. `repair_only` mends and polishes the start, no more."""
         effort = self.effort(problem.relaxation.bound)
         with self.crew(problem, effort.failures) as workers:
-            # Brief searches may follow each other on one problem, each with its own seed.
-            name = f"{problem.fingerprint}:{brief and self.seed}"
+            # Such searches may follow each other on one problem, each with its own seed.
+            name = f"{problem.fingerprint}:{repair_only and self.settings.seed}"
             journal = Journal(workers, effort, self.checkpoint, name)
             try:
-                guided = self.method == "guided"
+                guided = self.settings.method == "guided"
                 state = journal.restore() or _begin(workers.local, effort, warm_starts, guided)
                 if not problem.free.size:
                     effort.stopped = "no choice left"
                 elif guided:
                     self._run_guided(
-                        GeneticSearch(journal, effort, state, int(self.seed), self.width, brief),
+                        GeneticSearch(
+                            journal, effort, state, int(self.settings.seed), self.width, repair_only
+                        ),
                         journal,
                     )
                 else:
-                    _run(PaperSearch(journal, effort, state, int(self.seed)), journal)
+                    _run(PaperSearch(journal, effort, state, int(self.settings.seed)), journal)
             except KeyboardInterrupt:
                 if effort.best is None:
                     raise

@@ -57,7 +57,9 @@ class Layout:
         steps = random.choice([0, 1, 2, 99])
         for pipe in district:
             sizes = np.flatnonzero(problem.allowed[pipe]).tolist()
-            genes[pipe] = int(sizes[min(problem.rung[pipe, genes[pipe]] + steps, len(sizes) - 1)])
+            genes[pipe] = int(
+                sizes[min(problem.size_rank[pipe, genes[pipe]] + steps, len(sizes) - 1)]
+            )
         others = sorted(set(district) & set(looped))
         held = {centre, *random.sample(others, min(len(others), random.choice([0, 0, 1, 2])))}
         for pipe in sorted(held):

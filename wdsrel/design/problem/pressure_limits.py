@@ -1,0 +1,50 @@
+"""The pressure limits at each junction, from the settings and the user's table."""
+
+import numpy as np
+
+from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import InputError
+from wdsrel.core.units import FOOT_M
+from wdsrel.hydraulics.model import Model
+from wdsrel.io.table import Column, TableSource
+from wdsrel.io.table_reader import read_table
+
+_PRESSURE_UNITS = {"m": 1.0, "ft": FOOT_M, "psi": 0.70307, "kpa": 0.101972, "bar": 10.1972}
+NODE_HEADER = "(node|junction)(_?id|_name|_index.*)?"
+MIN_PRESSURE = Column(
+    "min_pressure", "(minimum_pressure|min_head|pmin)(_head.*)?", _PRESSURE_UNITS, required=False
+)
+_MAX_PRESSURE = Column(
+    "max_pressure", "(maximum_pressure|max_head|pmax)(_head.*)?", _PRESSURE_UNITS, required=False
+)
+
+
+def pressure_limits(
+    model: Model, least_m: float, every_junction: bool, source: TableSource | None
+) -> tuple[Floats, Floats]:
+    """The least and most pressure at each junction; NaN where there is no limit."""
+    count = model.junction_count
+    low, high = (
+        np.where(every_junction | (model.base_demand_m3s[:count] > 0), least_m, np.nan),
+        np.full(count, np.nan),
+    )
+    if source is None:
+        return low, high
+    table = read_table(
+        source,
+        [Column("node", NODE_HEADER), MIN_PRESSURE, _MAX_PRESSURE],
+        "node limits",
+        no_spare_columns=True,
+    )
+    if "min_pressure" not in table and "max_pressure" not in table:
+        raise InputError(f"{table.name}: the node limits need min_pressure_m or max_pressure_m")
+    nodes = table.lookup("node", model.node_ids[:count], "junction")
+    table.require_unique("node", nodes.tolist())
+    for column, limits in (("min_pressure", low), ("max_pressure", high)):
+        given = table.optional_numbers(column)
+        limits[nodes] = np.where(np.isnan(given), limits[nodes], given)
+    for row in np.flatnonzero(high[nodes] <= low[nodes])[:1]:
+        raise table.error(
+            int(row), f"the maximum pressure is not above the minimum of {low[nodes[row]]:g} m"
+        )
+    return low, high
