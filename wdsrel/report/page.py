@@ -32,15 +32,20 @@ _MAP = """<h2>Map</h2>
 
 def report_html(result: "Result") -> str:
     data: dict[str, Any] = {"tables": [_table(*named) for named in result._tables().items()]}
-    scripts, view, map_html = [_asset("tables.js")], result._map(), ""
+    scripts = [_asset("tables.js")]
+    view = result._map()
+    map_html = ""
     if view is not None:
         from plotly.offline import get_plotlyjs
 
         shapes = geometry(view.network)
         data["map"] = map_data(view, shapes)
         scripts += [get_plotlyjs(), _asset("map.js")]
-        notes = ["The layout is schematic, as the file lacks coordinates."] * shapes.schematic
-        notes += ["The valves are assumed."] * view.network.layer.assumed
+        notes = []
+        if shapes.schematic:
+            notes.append("The layout is schematic, as the file lacks coordinates.")
+        if view.network.layer.assumed:
+            notes.append("The valves are assumed.")
         map_html = _MAP.format(note=" ".join(notes))
     described = result.to_dict()
     return Template(_asset("page.html")).substitute(

@@ -3,7 +3,6 @@
 import functools
 import importlib.metadata
 import json
-import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -11,15 +10,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from wdsrel.core.errors import InputError, InputWarning
 from wdsrel.core.wording import some
 from wdsrel.hydraulics.toolkit import engine_version
 from wdsrel.io.output import csv_bytes, inert_json, write_files
-from wdsrel.io.table import TableFile
 from wdsrel.io.text import FilePath
+from wdsrel.report.settings import Settings, plain
 from wdsrel.version import __version__
 
 if TYPE_CHECKING:
@@ -33,30 +31,15 @@ FORMAT_VERSION = 1
 @functools.cache
 def _versions() -> dict[str, str]:
     libraries = ("wntr", "networkx", "deap", "highspy", "numpy", "scipy", "pandas")
-    installed = {name: importlib.metadata.version(name) for name in libraries}
+    installed = {name: _version(name) for name in libraries}
     return {"wdsrel": __version__, "epanet": engine_version(), **installed}
 
 
-def plain(value: Any) -> Any:
-    """`value` as strict JSON holds it: no NumPy types, and null for NaN or infinity."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray | pd.Index):
-        return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, TableFile):
-        directions = {
-            name: given for name, given in vars(value).items() if name != "source" and given
-        }
-        return plain({"source": value.source, **directions} if directions else value.source)
-    if isinstance(value, Path):
-        return str(value)
-    return None if value is pd.NA else f"<{getattr(value, '__name__', type(value).__name__)}>"
+def _version(library: str) -> str:
+    try:
+        return importlib.metadata.version(library)
+    except importlib.metadata.PackageNotFoundError:
+        return "not installed"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -68,7 +51,7 @@ class Result(ABC):
     assumptions
         Everything assumed rather than given, as sentences.
     settings, versions
-        The arguments and the software that produced the result.
+        A copy of the arguments, and the software that produced the result.
     """
 
     assumptions: tuple[str, ...]
@@ -78,6 +61,9 @@ class Result(ABC):
     _title: ClassVar[str]
     # Files like these, left by an earlier run, could be taken for this result's own.
     _file_patterns: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", Settings(self.settings))
 
     @abstractmethod
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -110,8 +96,10 @@ class Result(ABC):
 
     def summary(self) -> str:
         """The answer and its assumptions, for a person."""
-        assumed = ["", "Assumptions:", *(f"  - {note}" for note in self.assumptions)]
-        return "\n".join(self._headline() + assumed * bool(self.assumptions))
+        lines = list(self._headline())
+        if self.assumptions:
+            lines += ["", "Assumptions:", *(f"  - {note}" for note in self.assumptions)]
+        return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with `--json`."""
