@@ -7,8 +7,9 @@ import json
 import os
 import time
 import uuid
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,11 @@ from wdsrel.io.cells import protect
 from wdsrel.io.table import TableFile
 from wdsrel.io.text import FilePath
 
+# A run holds the lock only while it renames its files, so a longer wait means that it crashed.
 _LOCK_PATIENCE_S = 5.0
+# Windows refuses a file while a virus scanner or an indexer reads it. Longer pauses outlast more
+# of those, but delay the message about a file that is open in Excel.
+_RETRY_PAUSES_S = (0.01, 0.05, 0.1, 0.25, 0.5, 1.0)
 
 
 def with_index(table: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +88,8 @@ def write_files(files: Mapping[Path, bytes], inputs: Collection[FilePath] = ()) 
         for target, content in files.items():
             target.parent.mkdir(parents=True, exist_ok=True)
             if target.exists():
-                target.open("ab").close()  # one that is open in Excel fails now, before any change
+                # One that is open in Excel fails now, before any change.
+                _retried(target.open, "ab").close()
             staged[target] = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
             with staged[target].open("xb") as file:
                 file.write(content)
@@ -92,35 +98,47 @@ def write_files(files: Mapping[Path, bytes], inputs: Collection[FilePath] = ()) 
         with _one_writer(list(staged)):
             try:
                 for target, draft in staged.items():
-                    draft.replace(target)
+                    _retried(draft.replace, target)
             except KeyboardInterrupt:  # too late to stop without mixing two runs' files
                 for target, draft in staged.items():
                     if draft.exists():
-                        draft.replace(target)
+                        _retried(draft.replace, target)
                 raise
     except OSError as error:
         hint = "; is it open in another program?" if isinstance(error, PermissionError) else ""
-        raise WdsrelError(f"{target}: cannot be written: {error.strerror}{hint}") from None
+        raise WdsrelError(f"{target}: cannot be written: {error.strerror or error}{hint}") from None
     finally:
         for draft in staged.values():
-            if draft.exists():
-                draft.unlink()
+            with contextlib.suppress(OSError):  # it must not hide the error above
+                _retried(draft.unlink)
+
+
+def _retried(action: Callable[..., Any], *arguments: object) -> Any:
+    for pause_s in _RETRY_PAUSES_S:
+        with contextlib.suppress(PermissionError):
+            return action(*arguments)
+        time.sleep(pause_s)
+    return action(*arguments)
 
 
 @contextlib.contextmanager
 def _one_writer(targets: list[Path]) -> Iterator[None]:
-    """Two runs that end together take turns. A lock that is held for long was left by a crash."""
+    """Two runs that end together take turns. A soft lock removes its file afterwards."""
     if len(targets) < 2:
         yield
         return
-    lock, give_up = targets[0].with_name(".wdsrel.lock"), time.monotonic() + _LOCK_PATIENCE_S
-    while time.monotonic() < give_up:
-        with contextlib.suppress(FileExistsError):
-            lock.mkdir()
-            break
-        time.sleep(0.01)
+    import filelock
+
+    path = targets[0].with_name(".wdsrel.lock")
+    if path.is_dir():  # left by a crash of an earlier release, whose lock was a folder
+        path.rmdir()
+    lock = filelock.SoftFileLock(path, timeout=_LOCK_PATIENCE_S)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        path.unlink(missing_ok=True)
+        lock.acquire()
     try:
         yield
     finally:
-        with contextlib.suppress(FileNotFoundError):
-            lock.rmdir()
+        lock.release()
