@@ -44,7 +44,7 @@ def test_years_months_and_unknowns():
 
 
 def test_day_and_month_are_never_guessed():
-    with pytest.raises(InputError, match=r"row 2.*--dates"):
+    with pytest.raises(InputError, match=r"row 2.*dates='dmy'"):
         read("01/01/2003", "01/02/2003")
     assert read("01/02/2003", dates="mdy").iso == ["2003-01-02"]
     assert read("01/02/2003", "13/02/2003").iso == ["2003-02-01", "2003-02-13"]

@@ -27,6 +27,7 @@ from wdsrel.cli import (
     sweep,
 )
 from wdsrel.cli.options import add_common
+from wdsrel.cli.parser import BAD_INPUT, Parser
 from wdsrel.cli.progress import working
 from wdsrel.core.errors import InfeasibleError, InputError, InputWarning, WdsrelError
 from wdsrel.core.wording import naming_flags
@@ -49,25 +50,27 @@ _COMMANDS = {
     "rainfall": rainfall,
     "sewer": sewer,
 }
-BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
+INFEASIBLE = 3
+INTERRUPTED = 130
 
 
 def build_parser() -> argparse.ArgumentParser:
-    # Abbreviated flags would stop working when a later release adds a similar one.
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="wdsrel",
         description="How reliable a water network is, and where the next dollar should go.",
-        epilog="Exit status: 0 success, 2 bad input, 3 no feasible answer.",
-        allow_abbrev=False,
+        epilog="For a command's options, run `wdsrel COMMAND --help`. "
+        "Exit status: 0 success, 2 bad input, 3 no feasible answer.",
     )
     parser.add_argument("--version", action="version", version=f"wdsrel {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, module in _COMMANDS.items():
         purpose = module.__doc__ or ""
-        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        command = commands.add_parser(name, help=purpose, description=purpose)
         module.add_arguments(command)
         add_common(command)
-        command.set_defaults(run=module.run, spent_checkpoint=None, flags=_flags(command))
+        command.set_defaults(
+            run=module.run, spent_checkpoint=None, flags=_flags(command), refuse=command.error
+        )
     return parser
 
 
@@ -80,7 +83,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack an id's letters
-    args = build_parser().parse_args(argv)
+    args, unknown = build_parser().parse_known_args(argv)
+    if unknown:
+        args.refuse(f"unrecognized arguments: {' '.join(unknown)}")
     try:
         with warnings.catch_warnings(), naming_flags(args.flags):
             warnings.simplefilter("always", InputWarning)

@@ -12,22 +12,42 @@ if TYPE_CHECKING:
 def add_common(parser: argparse.ArgumentParser) -> None:
     output = parser.add_argument_group("output")
     output.add_argument("--out", metavar="DIR", help="write report.html and the tables here")
-    output.add_argument("--crs", metavar="EPSG:32617", help="the network's, for GeoJSON layers")
-    output.add_argument("--json", action="store_true", help="print one JSON object")
-    files = parser.add_argument_group("when a file leaves it open")
-    files.add_argument("--encoding", help="code page of files that are not Unicode, e.g. cp1250")
-    files.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    output.add_argument(
+        "--crs",
+        metavar="EPSG:32617",
+        help="the coordinate system of the network, to name in the GeoJSON map layers",
+    )
+    output.add_argument(
+        "--json", action="store_true", help="print one JSON object instead of the summary"
+    )
+    files = parser.add_argument_group("reading files (needed only if wdsrel cannot tell)")
+    files.add_argument(
+        "--encoding", help="the code page of files that are not Unicode, such as cp1250"
+    )
+    files.add_argument(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark in tables: '.' or ','",
+    )
     files.add_argument("--sheet", help="the worksheet to read in an .xlsx file")
 
 
 def add_network(parser: Any, name: str = "network") -> None:
-    parser.add_argument(name, metavar="NET", help="an .inp file, or a WNTR model such as Net3")
+    parser.add_argument(
+        name,
+        metavar="NET",
+        help="an EPANET .inp file, or the name of one of WNTR's networks, such as Net3",
+    )
     parser.add_argument(
         "--valves",
-        help="isolation valves: a table of link,node; tcv for the file's TCV links; or an assumed "
-        "layout: n (both ends of every pipe; the default), n-1, random:SHARE[:SEED]",
+        help="the isolation valves. Give a table of link,node, or tcv to use the file's TCV links. "
+        "Or assume a layout: n (a valve at both ends of every pipe; the default), n-1 (one valve "
+        "fewer at each node), or random:SHARE[:SEED] (valves at that share of the pipe ends)",
     )
-    parser.add_argument("--seed", type=int, default=0, help="for all randomness (default 0)")
+    parser.add_argument(
+        "--seed", type=int, default=0, help="the seed for random choices (default 0)"
+    )
 
 
 def add_rates(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +57,9 @@ def add_rates(parser: argparse.ArgumentParser) -> None:
         help="break_model.json from `forecast`, or a table of pipe,breaks_per_year "
         "(default: the St. Louis regression)",
     )
-    parser.add_argument("--year", type=int, help="with a break model: the year to take rates for")
+    parser.add_argument(
+        "--year", type=int, help="use the rates of this year; needs a break_model.json"
+    )
 
 
 def add_assessment(parser: argparse.ArgumentParser) -> None:
@@ -50,12 +72,14 @@ def add_costs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--failure-model",
         choices=["exponential", "linear"],
-        help="a pipe with b breaks a year survives one with chance exp(-b) (default), or 1 - b",
+        help="the chance that a pipe with b breaks a year has a year with no break: "
+        "exp(-b) if exponential (the default), or 1 - b if linear",
     )
     parser.add_argument(
         "--catalog",
         metavar="FILE",
-        help="sizes and prices, such as diameter_mm,cost_per_m (default: a 1987 price formula)",
+        help="a table of pipe sizes and prices, such as diameter_mm,cost_per_m "
+        "(default: a formula in US dollars of 1987)",
     )
 
 

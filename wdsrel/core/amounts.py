@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from wdsrel.core.checks import require_number
 from wdsrel.core.errors import InputError
+from wdsrel.core.wording import argument
 
 _MOST_AMOUNTS = 1000
 
@@ -16,7 +17,7 @@ def resolve_amount(name: str, amount: float | str, whole: float) -> float:
     match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e\+?\d{1,2})?|inf)\s*(%?)\s*", amount, re.I)
     if not match:
         raise InputError(
-            f"{name} {amount!r}: give an amount such as 2500000, with no separators, "
+            f"{argument(name)} {amount!r}: give an amount such as 2500000, with no separators, "
             "or a percentage such as 110%"
         )
     return float(match[1]) / 100 * whole if match[2] else float(match[1])
@@ -33,18 +34,20 @@ def expand_amounts(name: str, amounts: str | Iterable[float | str]) -> list[floa
         parts = [part.strip() for part in amounts.split(":")]
         if len(parts) != 3 or len({part.endswith("%") for part in parts}) > 1:
             raise InputError(
-                f"{name} {amounts!r}: write FIRST:LAST:STEP, all with % or all without"
+                f"{argument(name)} {amounts!r}: write FIRST:LAST:STEP, all with % or all without"
             )
         first, last, step = (resolve_amount(name, part, 100) for part in parts)
         if not (step > 0 and 0 <= (last - first) / step <= _MOST_AMOUNTS):
             raise InputError(
-                f"{name} {amounts!r}: the range must rise, in at most {_MOST_AMOUNTS} steps"
+                f"{argument(name)} {amounts!r}: the range must rise, "
+                f"in at most {_MOST_AMOUNTS} steps"
             )
         steps = range(int((last - first) / step + 1e-9) + 1)
-        return [f"{first + k * step:.12g}" + "%" * parts[0].endswith("%") for k in steps]
+        sign = "%" if parts[0].endswith("%") else ""
+        return [f"{first + k * step:.12g}{sign}" for k in steps]
     listed: list[float | str] = (
         list(amounts.split(",")) if isinstance(amounts, str) else list(amounts)
     )
     if not listed:
-        raise InputError(f"{name}: give at least one")
+        raise InputError(f"{argument(name)}: give at least one")
     return listed

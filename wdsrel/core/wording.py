@@ -17,7 +17,8 @@ def some(items: Iterable[object], most: int = 5) -> str:
 
 
 def counted(count: SupportsInt, noun: str) -> str:
-    return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"
+    ending = "" if int(count) == 1 else "s"
+    return f"{int(count):,} {noun}{ending}"
 
 
 def figure(value: float, digits: int = 3) -> str:

@@ -12,7 +12,7 @@ from wdsrel.core.arrays import Floats
 from wdsrel.core.checks import require_choice
 from wdsrel.core.errors import InputWarning
 from wdsrel.core.wording import some
-from wdsrel.io.table import Table, is_missing
+from wdsrel.io.table import Table, direction, is_missing
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 _MONTHS = "january february march april may june july august september october november december"
@@ -131,7 +131,7 @@ def _day_first(table: Table, column: str, fields: dict[str, tuple], rows: dict[s
             raise table.error(
                 rows[cell],
                 f"{table.heading(column)} {cell!r} could be day/month or month/day; "
-                "say which with --dates dmy or --dates mdy",
+                f"say which with {direction('dates', 'dmy')} or {direction('dates', 'mdy')}",
             )
     return day_first
 

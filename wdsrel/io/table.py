@@ -12,7 +12,7 @@ import pandas as pd
 
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.core.errors import InputError, InputWarning
-from wdsrel.core.wording import some
+from wdsrel.core.wording import argument, flags_in_use, some
 from wdsrel.io.cells import Typed
 from wdsrel.io.numerals import parse_number, proven_marks
 from wdsrel.io.text import FilePath
@@ -40,6 +40,14 @@ class TableFile:
         ``"dmy"`` or ``"mdy"``, for when the dates themselves leave it open.
     sheet
         The worksheet, for when several have the columns.
+
+    Examples
+    --------
+    >>> import pandas as pd, wdsrel
+    >>> survey = pd.DataFrame({"Main": ["P1", "P3"], "At": ["N1", "N1"], "Works": ["yes", "no"]})
+    >>> valves = TableFile(survey, columns={"link": "Main", "node": "At"}, where={"Works": "yes"})
+    >>> wdsrel.load("networks/sample.inp", valves).valves.to_numpy().tolist()
+    [['P1', 'N1']]
     """
 
     source: FilePath | pd.DataFrame
@@ -83,6 +91,13 @@ class Column:
 
 
 PIPE_ID = Column("pipe", r"(pipe|link)s?(_?ids?|_name)?|id")
+
+
+def direction(name: str, value: str | None = None) -> str:
+    """How this user gives a direction for reading a table: as a flag, or in a TableFile."""
+    if name in (flags_in_use() or {}):
+        return argument(name, value)
+    return f"TableFile(..., {name}={'...' if value is None else repr(value)})"
 
 
 def header_key(header: str) -> str:
@@ -193,7 +208,11 @@ class Table:
         if unknown.size:
             cell = cells[unknown[0]]
             more = f" ({unknown.size:,} rows in all)" if unknown.size > 1 else ""
-            hint = "" if cell.isascii() else "; if its letters look wrong, give --encoding"
+            hint = (
+                ""
+                if cell.isascii()
+                else f"; if its letters look wrong, give {direction('encoding')}"
+            )
             raise self.error(int(unknown[0]), f"there is no {what} {cell[:60]!r}{more}{hint}")
         return found
 
@@ -246,5 +265,5 @@ class Table:
         raise self.error(
             row,
             f"{self.heading(column)} {cells[row]!r} could be a decimal or a thousands separator; "
-            "name the decimal mark with --decimal",
+            f"name the decimal mark with {direction('decimal')}",
         )

@@ -14,7 +14,7 @@ from wdsrel.core.checks import require_choice
 from wdsrel.core.errors import InputError, InputWarning
 from wdsrel.core.wording import some
 from wdsrel.io.cells import MAX_ROWS, Grid, file_grids, frame_grid
-from wdsrel.io.table import Column, Table, TableFile, TableSource, fold_case, header_key
+from wdsrel.io.table import Column, Table, TableFile, TableSource, direction, fold_case, header_key
 
 _HEADER_WITHIN = 100
 _SUMMARY = re.compile(r"(?i)((grand |sub-?)?totals?|sum|summe|average|mean|합계|평균):?")
@@ -39,7 +39,9 @@ def read_table(
     complete = [search for search in searches if not search.missing]
     if len(complete) > 1 and not complete[0].grid.separator:
         names = some(search.grid.name for search in complete)
-        raise InputError(f"several sheets have the {what} columns ({names}); name one (--sheet)")
+        raise InputError(
+            f"several sheets have the {what} columns ({names}); name one with {direction('sheet')}"
+        )
     if not searches:
         raise InputError(f"{options.source}: the workbook has no sheets")
     best = max(complete or searches, key=lambda search: len(search.positions))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wdsrel.core.errors import InputError
+from wdsrel.core.wording import argument
 
 FilePath = str | os.PathLike[str]
 
@@ -88,7 +89,7 @@ def decode(data: bytes, encoding: Encoding, name: str) -> str:
         line = before.count("\n") + 1
         raise InputError(
             f"{name}, line {line}: not valid {encoding.name} text; "
-            "save the file as UTF-8, or name its encoding (--encoding)"
+            f"save the file as UTF-8, or name its encoding ({argument('encoding')})"
         ) from None
 
 
