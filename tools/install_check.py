@@ -3,6 +3,7 @@
 The wheel gets the oldest dependencies that pyproject.toml allows, and the git URL the newest.
 """
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 def oldest() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     wanted = project["dependencies"] + project["optional-dependencies"]["dask"]
-    return [requirement.split(",")[0].replace(">=", "==") for requirement in wanted]
+    return [re.sub(r">=([\d.]+)[^;]*", r"==\1", requirement, count=1) for requirement in wanted]
 
 
 def check(route: str, folder: Path) -> None:

@@ -10,13 +10,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wdsrel.core.errors import InputError
+from wdsrel.core.errors import InputError, WdsrelError
 from wdsrel.io.inp import QUOTED_SPACE, InpFile, Row
 from wdsrel.io.inp_dialects import row_text
 
 
+def require_wntr(purpose: str) -> None:
+    if importlib.util.find_spec("wntr") is None:
+        raise WdsrelError(
+            f'{purpose} needs WNTR, which is not installed. Run `pip install "wntr>=1.5"`. If '
+            "that asks for a compiler, use Python 3.11, 3.12 or 3.13, for which WNTR is ready-built"
+        )
+
+
 def shipped_networks() -> dict[str, Path]:
     """The models inside the WNTR package, by name."""
+    require_wntr("no such file; a network given by its name, such as Net3,")
     spec = importlib.util.find_spec("wntr")
     folder = Path(spec.origin).parent if spec and spec.origin else Path()
     return {path.stem: path for path in sorted(folder.glob("library/networks/*.inp"))}
@@ -42,6 +51,7 @@ def wntr_to_inp(model: Any) -> InpFile:
 
 def rows_to_wntr(rows: list[Row], file: InpFile) -> Any:
     """Read EPANET's canonical rows with WNTR, adding the text that the user's `file` holds."""
+    require_wntr("to_wntr()")
     import wntr
 
     own = list(file.rows())
