@@ -2,7 +2,7 @@
 
 python run.py optimize Net3     any wdsrel command
 python run.py test              the tests; further arguments go to pytest
-python run.py lint              ruff and mypy
+python run.py lint              ruff, mypy and the layers of imports
 python run.py install-check     the wheel and the git URL, with the oldest and newest dependencies
 python run.py wheel-check       whether every dependency has wheels for each platform
 """
@@ -40,7 +40,12 @@ def main(arguments: list[str]) -> int:
         "test": [["pytest", "-n", "auto", *arguments[1:]]],
         "install-check": [["tools.install_check"]],
         "wheel-check": [["tools.wheel_check", *arguments[1:]]],
-        "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]],
+        "lint": [
+            ["ruff", "check", "."],
+            ["ruff", "format", "--check", "."],
+            ["mypy"],
+            ["tools.layer_check"],
+        ],
     }.get(arguments[0] if arguments else "")
     install("[dev]" if checks else "")
     if checks:
