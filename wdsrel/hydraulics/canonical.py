@@ -12,15 +12,26 @@ def canonical_rows(model: Model) -> list[Row]:
     with Project(model.text) as project:
         if model.units.flow == "CMS":
             project.call("setflowunits", FLOW_UNITS.index("LPS"))
-        project.call("setoption", Option.PRESSURE_UNITS, _METRES if model.units.metric else _PSI)
+        project.set_option(Option.PRESSURE_UNITS, _METRES if model.units.metric else _PSI)
         saved = InpFile.from_bytes(project.save(), "saved by EPANET", "latin-1")
         # EPANET saves four decimals, too few for flows in large units or for small multipliers.
         exact = [*_demands(project), *_patterns(project), *_curves(project)]
     rows = [row for row in saved.rows() if row.section not in ("DEMANDS", "PATTERNS", "CURVES")]
+    typed = InpFile.from_bytes(model.text, "given to EPANET", "latin-1").rows()
+    pumps = {row.tokens[0]: row for row in typed if row.section == "PUMPS"}
     pipes = iter(range(model.pipe_count))
-    return [
-        _exact_pipe(row, model, next(pipes)) if row.section == "PIPES" else row for row in rows
-    ] + exact
+    for position, row in enumerate(rows):
+        if row.section == "PIPES":
+            rows[position] = _exact_pipe(row, model, next(pipes))
+        elif row.section == "PUMPS" and row.starts(3, b"POWER"):
+            rows[position] = row.with_token(4, _typed_power(pumps[row.tokens[0]]))
+    return rows + exact
+
+
+def _typed_power(pump: Row) -> bytes:
+    """EPANET 2.3 saves horsepower where a metric file has kilowatts."""
+    places = [at for at in range(3, len(pump.tokens) - 1, 2) if pump.starts(at, b"POWER")]
+    return pump.tokens[places[-1] + 1]
 
 
 def _row(section: str, *values: bytes | float) -> Row:
@@ -47,10 +58,10 @@ def _demands(project: Project) -> list[Row]:
 
 def _patterns(project: Project) -> list[Row]:
     return [
-        _row("PATTERNS", name, *project.get("getpatternvalue", pattern, k + 1, returns="d"))
+        _row("PATTERNS", name, value)
         for pattern in project.indexes(Count.PATTERNS)
         for name in project.get("getpatternid", pattern, returns="s")
-        for k in range(project.get("getpatternlen", pattern, returns="i")[0])
+        for value in project.pattern(pattern)
     ]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import MOST_STEPS, Scenario
-from wdsrel.hydraulics.toolkit import LinkKind, LinkValue, NodeValue, Project, solved
+from wdsrel.hydraulics.toolkit import LinkValue, NodeValue, solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,77 +22,67 @@ class Delivery:
 
 
 class Deliveries:
-    """Plain pipes are shut and reopened on one project. Anything else gets a project of its own."""
+    """Runs one shutdown after another on one project. `unsupplied` nodes never have water."""
 
-    def __init__(self, model: Model, scenario: Scenario) -> None:
+    def __init__(self, model: Model, scenario: Scenario, unsupplied: Ints | None = None) -> None:
         self.model, self.scenario = model, scenario
         self._project = scenario.open(model)
-        plain = (model.link_kind == LinkKind.PIPE) & ~model.operated
-        self._plain, self._inflow = plain, model.base_demand_m3s < 0
-        self.today = self._run(self._project)
+        self._unsupplied = np.empty(0, dtype=int) if unsupplied is None else unsupplied
+        self.today = self._run()
+        if self._unsupplied.size:
+            self.today = self._mended(self.today, self._unsupplied[:0], self._unsupplied)
 
     def close(self) -> None:
         self._project.close()
 
-    def scenario_without(self, links: Ints, nodes: Ints) -> Scenario:
-        """`nodes` are those cut off; water that one of them injects would force a shut link."""
-        return replace(
-            self.scenario,
-            shut=tuple(links.tolist()),
-            dry=tuple(nodes[self._inflow[nodes]].tolist()),
-        )
+    def scenario_without(self, links: Ints) -> Scenario:
+        return replace(self.scenario, shut=tuple(links.tolist()))
 
     def without(self, links: Ints, nodes: Ints) -> Delivery:
-        links = links[~self.model.always_closed[links]]
-        if self._plain[links].all() and not self._inflow[nodes].any():
-            indexes = (links + 1).tolist()
-            self._project.set_link_values(LinkValue.INITIAL_STATUS, indexes, [0] * len(indexes))
-            found = self._run(self._project)
-            self._project.set_link_values(LinkValue.INITIAL_STATUS, indexes, [1] * len(indexes))
-        else:
-            found = self._run_afresh(self.scenario_without(links, nodes))
-        junctions = nodes[nodes < len(found.demand_m3s)]
+        """`nodes` are those that the shut links cut off."""
+        with self._project.without(links.tolist()):
+            found = self._run()
+        return self._mended(found, links, np.union1d(nodes, self._unsupplied))
+
+    def _mended(self, found: Delivery, links: Ints, nodes: Ints) -> Delivery:
+        model, demand_m3s = self.model, self.today.demand_m3s
+        junctions = nodes[nodes < model.junction_count]
         if not found.converged and nodes.size:
-            # Demands that nothing can reach can keep EPANET from settling, so try without them.
-            scenario = replace(self.scenario, shut=tuple(links.tolist()), dry=tuple(nodes.tolist()))
-            found = self._run_afresh(scenario)
-            found.demand_m3s[junctions] = self.today.demand_m3s[junctions]
-            if not np.delete(self.today.demand_m3s, junctions).any():  # no one is left to solve for
+            # Demands, pumps and valves that no water reaches can keep EPANET from settling.
+            idle = np.flatnonzero(np.isin(model.start, nodes) | np.isin(model.end, nodes))
+            with self._project.without(np.union1d(links, idle).tolist(), junctions.tolist()):
+                found = self._run()
+            found.demand_m3s[junctions] = demand_m3s[junctions]
+            if not np.delete(demand_m3s, junctions).any():  # no one is left to solve for
                 found = replace(found, converged=True)
         # EPANET prints a head, and a trickle, for a junction that nothing reaches.
-        found.shortfall_m3s[junctions], found.pressure_m[junctions] = found.demand_m3s[junctions], 0
+        found.shortfall_m3s[junctions] = found.demand_m3s[junctions]
+        found.pressure_m[junctions] = 0
         return found
 
-    def _run_afresh(self, scenario: Scenario) -> Delivery:
-        with scenario.open(self.model) as project:
-            return self._run(project)
-
-    def _run(self, project: Project) -> Delivery:
-        units, count = self.model.units, self.model.junction_count
+    def _run(self) -> Delivery:
+        project, units, count = self._project, self.model.units, self.model.junction_count
+        duration_s = left_s = self.scenario.duration_s
         demand, shortfall, lowest = np.zeros(count), np.zeros(count), np.full(count, np.inf)
+        converged = True
         project.start()
         for _ in range(MOST_STEPS):
-            code = project.solve()[1]
-            wanted, short, head = (
-                project.node_values(value)[:count]
-                for value in (NodeValue.FULL_DEMAND, NodeValue.DEFICIT, NodeValue.HEAD)
-            )
-            seconds = project.advance() if solved(code) else 0
-            weight = seconds / self.scenario.duration_s if self.scenario.duration_s else 1.0
-            if weight:
-                wanted = wanted.clip(0)
-                demand, shortfall = (
-                    demand + weight * wanted,
-                    shortfall + weight * short.clip(0, wanted),
-                )
-                lowest = np.minimum(lowest, head)
-            if not seconds:
+            converged &= solved(project.solve()[1])
+            wanted = project.node_values(NodeValue.FULL_DEMAND)[:count].clip(0)
+            short = project.node_values(NodeValue.DEFICIT)[:count].clip(0, wanted)
+            lowest = np.minimum(lowest, project.node_values(NodeValue.HEAD)[:count])
+            # EPANET's last step may run past the end of the repair.
+            seconds = min(project.advance(), left_s) if left_s else 0
+            weight = seconds / duration_s if duration_s else 1.0
+            demand += weight * wanted
+            shortfall += weight * short
+            left_s -= seconds
+            if not left_s or not converged:
                 break
-        pressure_m = lowest * units.length_m - self.model.elevation_m[:count]
         return Delivery(
             demand * units.flow_m3s,
             shortfall * units.flow_m3s,
-            pressure_m,
-            solved(code) and not seconds,
-            project.link_values(LinkValue.FLOW) * units.flow_m3s,
+            lowest * units.length_m - self.model.elevation_m[:count],
+            converged and not left_s and bool(np.isfinite(lowest).all()),
+            project.link_values(LinkValue.FLOW)[: len(self.model.link_ids)] * units.flow_m3s,
         )

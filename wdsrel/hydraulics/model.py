@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.units import FLOW_UNITS, Units
+from wdsrel.hydraulics.controls import link_actions
+from wdsrel.hydraulics.link_states import feeds_anyone, possible_directions
+from wdsrel.hydraulics.pump_power import overpowered_pumps
 from wdsrel.hydraulics.toolkit import (
     Count,
     Headloss,
@@ -40,6 +44,7 @@ class Model:
     base_demand_m3s: Floats
     mean_demand_m3s: Floats  # over its patterns
     tank_area_m2: Floats
+    starts_empty: Mask  # tanks at their minimum level
     outflow_varies: Mask  # with pressure: emitters, leaks or pressure-driven demand
 
     link_ids: tuple[str, ...]
@@ -51,7 +56,9 @@ class Model:
     roughness: Floats  # in the file's units
     minor_loss: Floats
     operated: Mask  # by a control or rule
-    always_closed: Mask
+    always_closed: Mask  # nothing in the file can make it pass water
+    direction: Ints  # 1 if it passes water only forwards, -1 only backwards, and 0 both ways
+    overpowered_pumps: tuple[str, ...]  # which the engine runs too strongly, unless corrected
 
     @property
     def pipe_count(self) -> int:
@@ -70,6 +77,13 @@ class Model:
     def pipe_ids(self) -> tuple[str, ...]:
         return self.link_ids[: self.pipe_count]
 
+    def islands(self) -> list[Ints]:
+        """The groups of junctions that no link, open or closed, joins to a reservoir or tank."""
+        graph = nx.empty_graph(len(self.node_ids))
+        graph.add_edges_from(zip(self.start.tolist(), self.end.tolist(), strict=True))
+        groups = (np.sort(list(members)) for members in nx.connected_components(graph))
+        return [nodes for nodes in groups if nodes[-1] < self.junction_count]
+
 
 def read_model(project: Project, text: bytes, file: InpFile) -> Model:
     units = Units(FLOW_UNITS[project.get("getflowunits", returns="i")[0]])
@@ -85,15 +99,18 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
     varies = project.node_values(NodeValue.EMITTER) > 0
     varies[start[leaks > 0]] = varies[end[leaks > 0]] = True
     varies |= bool(project.get("getdemandmodel", returns="iddd")[0])
-    closed = (project.link_values(LinkValue.INITIAL_STATUS) == 0) & (link_kind != LinkKind.PUMP)
-    operated = np.isin(np.arange(len(links)), _operated_links(project))
+    actions = link_actions(project)
+    forward, backward, prv_settings = possible_directions(project, link_kind, actions)
     means = [1.0, *each("getaveragepatternvalue", project.indexes(Count.PATTERNS), "d")]
     means[0] = means[int(project.option(Option.DEMAND_PATTERN))]
     listed = [junction_demands(project, node) for node in nodes]
     demands = [sum(base for base, _, _ in own) for own in listed]
     drawn = [sum(base * means[pattern] for base, pattern, _ in own) for own in listed]
     tank_diameter_m = project.node_values(NodeValue.TANK_DIAMETER) * units.length_m
-    return Model(
+    lowest_level = project.node_values(NodeValue.MIN_LEVEL)
+    empty = project.node_values(NodeValue.TANK_LEVEL) <= lowest_level + 1e-9
+    link_ids = tuple(map(file.text, each("getlinkid", links, "s")))
+    model = Model(
         text=text,
         units=units,
         headloss=Headloss(int(project.option(Option.HEADLOSS))),
@@ -106,8 +123,9 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
         base_demand_m3s=_as_typed(np.array(demands, dtype=float)) * units.flow_m3s,
         mean_demand_m3s=np.array(drawn, dtype=float) * units.flow_m3s,
         tank_area_m2=np.pi / 4 * tank_diameter_m**2,
+        starts_empty=empty & (node_kind == NodeKind.TANK),
         outflow_varies=varies,
-        link_ids=tuple(map(file.text, each("getlinkid", links, "s"))),
+        link_ids=link_ids,
         link_kind=link_kind,
         start=start,
         end=end,
@@ -115,9 +133,36 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
         diameter_m=_as_typed(project.link_values(LinkValue.DIAMETER)) * units.diameter_m,
         roughness=project.link_values(LinkValue.ROUGHNESS),
         minor_loss=_as_typed(project.link_values(LinkValue.MINOR_LOSS)),
-        operated=operated,
-        always_closed=closed & ~operated,
+        operated=np.isin(np.arange(len(links)), list(actions)),
+        always_closed=~forward & ~backward,
+        direction=_direction(link_kind, forward, backward),
+        overpowered_pumps=tuple(link_ids[pump] for pump in overpowered_pumps(project)),
     )
+    at_zero = [prv for prv, setting in prv_settings.items() if setting <= 0 and forward[prv]]
+    if at_zero:
+        model.always_closed[_idle_prvs(model, at_zero)] = True
+    return model
+
+
+def _direction(kinds: Ints, forward: Mask, backward: Mask) -> Ints:
+    """A closed pump or pressure valve keeps its direction, as water can still enter it."""
+    one_way = np.isin(kinds, (LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV))
+    return np.where(forward | backward, forward.astype(int) - backward, one_way)
+
+
+def _idle_prvs(model: Model, at_zero: list[int]) -> list[int]:
+    ends, nodes = np.column_stack([model.start, model.end]), np.arange(len(model.node_ids))
+    graph = nx.empty_graph(len(nodes), nx.DiGraph)
+    graph.add_edges_from(ends[~model.always_closed & (model.direction >= 0)].tolist())
+    graph.add_edges_from(ends[~model.always_closed & (model.direction <= 0), ::-1].tolist())
+    draws = (model.base_demand_m3s > 0) | (nodes >= model.junction_count)
+    running = (model.link_kind == LinkKind.PUMP) & ~model.always_closed
+    pumps_from = np.isin(nodes, model.start[running])
+    return [
+        prv
+        for prv in at_zero
+        if not feeds_anyone(prv, graph, ends, model.elevation_m, draws, pumps_from)
+    ]
 
 
 def junction_demands(project: Project, node: int) -> list[tuple[float, int, int]]:
@@ -136,17 +181,3 @@ def junction_demands(project: Project, node: int) -> list[tuple[float, int, int]
 def _as_typed(values: Floats) -> Floats:
     """Undo the rounding that EPANET's trip through its internal units leaves."""
     return np.array([float(format_number(value)) for value in values])
-
-
-def _operated_links(project: Project) -> list[int]:
-    links = [
-        project.get("getcontrol", control, returns="iidid")[1]
-        for control in project.indexes(Count.CONTROLS)
-        if project.get("getcontrolenabled", control, returns="i")[0]
-    ]
-    for rule in project.indexes(Count.RULES):
-        if project.get("getruleenabled", rule, returns="i")[0]:
-            _, thens, elses, _ = project.get("getrule", rule, returns="iiid")
-            for getter, count in (("getthenaction", thens), ("getelseaction", elses)):
-                links += [project.get(getter, rule, k + 1, returns="iid")[0] for k in range(count)]
-    return [link - 1 for link in links]

@@ -9,7 +9,14 @@ from wdsrel.core.errors import InputError
 from wdsrel.hydraulics.model import Model, read_model
 from wdsrel.hydraulics.toolkit import EngineError, Project
 from wdsrel.io.inp import InpFile, Row, number
-from wdsrel.io.inp_dialects import NODE_SECTIONS, Warn, engine_rows, engine_text, row_text
+from wdsrel.io.inp_dialects import (
+    NODE_SECTIONS,
+    Warn,
+    engine_rows,
+    engine_text,
+    has_decimal_comma,
+    row_text,
+)
 
 # Earlier versions let mistakes in these pass, and no hydraulic result depends on them.
 _NOT_HYDRAULIC = ("TAGS", "QUALITY", "MIXING", "SOURCES", "REACTIONS", "ENERGY", "REPORT")
@@ -100,7 +107,10 @@ def _worded(file: InpFile, fault: _Fault) -> str:
     if fault.row is None:
         return f"{file.name}: {fault.cause}"
     text = file.text(row_text(fault.row))[:80]
-    return f"{file.place(fault.row)}: {fault.cause}, in [{fault.row.section}] {text!r}"
+    worded = f"{file.place(fault.row)}: {fault.cause}, in [{fault.row.section}] {text!r}"
+    if any(map(has_decimal_comma, fault.row.tokens[1:])):
+        return f"{worded}; EPANET needs a decimal point, not a decimal comma"
+    return worded
 
 
 def _harmless(fault: _Fault, rows: list[Row]) -> bool:

@@ -1,12 +1,18 @@
 """A variation on the file's own simulation: another hour, other demands, or links shut."""
 
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from wdsrel.hydraulics.controls import Action, link_actions
+from wdsrel.hydraulics.convergence import remedies
 from wdsrel.hydraulics.model import Model, junction_demands
+from wdsrel.hydraulics.pump_power import correct_pump_power
 from wdsrel.hydraulics.toolkit import (
-    Count,
+    EngineError,
     LinkKind,
     LinkValue,
     NodeKind,
@@ -18,21 +24,31 @@ from wdsrel.hydraulics.toolkit import (
 )
 
 MOST_STEPS = 20_000
-_TIMER, _RULE_TIME, _RULE_CLOSED, _PUMP_OFF = 2, 9, 2, 2
-_METRES, _NO_SETTING, _NEVER_S = 2.0, -1e10, 2e9
+_METRES = 2.0
 _CONSTANT = b"wdsrel-constant"
+# No version of EPANET runs a network in fewer trials, so the file itself must be mended.
+FEWEST_WORKABLE_TRIALS = 10
+# A file's own limit on trials was chosen for an easier problem than a pressure-driven one.
+_PRESSURE_DRIVEN_TRIALS = 200.0
+# An inflow backs off at this head above the highest node, which no real pressure reaches.
+_RELIEF_M = 500.0
+_AT_LIMIT = 1e-9
 
 
 @dataclass(frozen=True)
 class Moment:
     """A time in today's run, with its tank levels and what the controls have set by then.
 
-    Values are in the file's units. A link has whether it is open, and its setting if it has one.
+    Values are in the file's units. A link has whether it is on, and its setting if it has one.
+    `unsolved_s` is an earlier time that EPANET could not solve, and `sought_until_s` is the time
+    at which the run halted, if it did.
     """
 
     time_s: int = 0
     levels: tuple[tuple[int, float], ...] = ()
     links: tuple[tuple[int, bool, float | None], ...] = ()
+    unsolved_s: int | None = None
+    sought_until_s: int | None = None
 
 
 @dataclass(frozen=True)
@@ -50,121 +66,166 @@ class Scenario:
     shut: tuple[int, ...] = ()
     dry: tuple[int, ...] = ()
 
-    def open(self, model: Model) -> Project:
-        project = Project(model.text)
-        project.set_time(Time.DURATION, self.duration_s)
-        if self.moment.time_s:
-            _start_at(project, self.moment)
-        if self.demand_factor != 1 or self.fire_flows_m3s:
-            self._load(project, model)
-        if self.required_pressure_m is not None:
-            project.call("setoption", Option.PRESSURE_UNITS, _METRES)
-            project.call("setdemandmodel", 1, 0.0, max(float(self.required_pressure_m), 0.2), 0.5)
-            # A file's own limit on trials was chosen for an easier problem than this.
-            project.call("setoption", Option.TRIALS, max(project.option(Option.TRIALS), 200.0))
-            project.call("setoption", Option.EXTRA_TRIALS, 10.0)
-        if self.shut:
-            _shut(project, model, {link + 1 for link in self.shut})
-        for node in self.dry:
-            for _, _, category in junction_demands(project, node + 1):
-                project.call("setbasedemand", node + 1, category, 0.0)
-        return project
-
-    def _load(self, project: Project, model: Model) -> None:
-        multiplier = project.option(Option.DEMAND_MULTIPLIER) * self.demand_factor
-        project.call("setoption", Option.DEMAND_MULTIPLIER, multiplier)
-        project.call("addpattern", _CONSTANT)
-        for node, flow_m3s in self.fire_flows_m3s:
-            project.call(
-                "adddemand", node + 1, flow_m3s / model.units.flow_m3s / multiplier, _CONSTANT, b""
-            )
+    def open(self, model: Model) -> "ScenarioProject":
+        return ScenarioProject(model, self)
 
 
-def peak_moment(model: Model, duration_s: int) -> Moment:
-    """The first step at which the junctions' demand is greatest."""
-    tanks = np.flatnonzero(model.node_kind == NodeKind.TANK).tolist()
-    best, most = Moment(), -np.inf
-    with Scenario(duration_s).open(model) as project:
-        project.start()
-        for _ in range(MOST_STEPS):
-            time_s, code = project.solve()
-            if not solved(code):
-                break
-            demand = (
-                project.node_values(NodeValue.FULL_DEMAND)[: model.junction_count].clip(0).sum()
-            )
-            if demand > most * (1 + 1e-9):
-                levels = project.node_values(NodeValue.HEAD) - project.node_values(
-                    NodeValue.ELEVATION
-                )
-                states = _link_states(project, model)
-                best, most = (
-                    Moment(time_s, tuple((t, float(levels[t])) for t in tanks), states),
-                    demand,
-                )
-            if not project.advance():
-                break
-    return best
+class ScenarioProject(Project):
+    """An EPANET project that runs a scenario on the file's own clock.
 
+    It may have nodes and links of its own, which come after the model's. `remedied_s` is the first
+    time in the latest run that needed more than the file's options to solve.
+    """
 
-def _link_states(project: Project, model: Model) -> tuple[tuple[int, bool, float | None], ...]:
-    status, setting = project.link_values(LinkValue.STATUS), project.link_values(LinkValue.SETTING)
-    states = []
-    for link in np.flatnonzero(model.operated).tolist():
-        kind, is_open = model.link_kind[link], bool(status[link])
-        if kind == LinkKind.PUMP:  # one that merely cannot deliver is still switched on
-            is_open = (
-                project.get("getlinkvalue", link + 1, LinkValue.PUMP_STATE, returns="d")[0]
-                != _PUMP_OFF
-            )
-        has_setting = kind >= LinkKind.PUMP and kind != LinkKind.GPV and setting[link] != 0
-        states.append((link, is_open, float(setting[link]) if has_setting else None))
-    return tuple(states)
+    def __init__(self, model: Model, scenario: Scenario) -> None:
+        super().__init__(model.text)
+        self.model, self.scenario = model, scenario
+        self.remedied_s: int | None = None
+        self._shut: list[int] = []
+        self._pressure_driven = scenario.required_pressure_m is not None
+        self._step_s = self.time(Time.HYDRAULIC_STEP)
+        self._report_step_s = self.time(Time.REPORT_STEP)
+        correct_pump_power(self)
+        self.set_option(Option.EMITTER_BACKFLOW, 0)
+        # Never let EPANET halt the run itself, as `solve` may still succeed.
+        self.set_option(Option.EXTRA_TRIALS, max(self.option(Option.EXTRA_TRIALS), 0))
+        self.set_time(Time.DURATION, scenario.moment.time_s + scenario.duration_s)
+        if scenario.moment.time_s:
+            self._restore(scenario.moment)
+        if scenario.demand_factor != 1 or scenario.fire_flows_m3s:
+            self._add_demands()
+        if scenario.required_pressure_m is not None:
+            self._drive_by_pressure(scenario.required_pressure_m)
+        self._trials = self.option(Option.TRIALS)
+        self._lasting = contextlib.ExitStack()
+        if scenario.shut or scenario.dry:
+            self._lasting.enter_context(self.without(scenario.shut, scenario.dry))
 
+    def start(self) -> None:
+        super().start()
+        self.remedied_s = None
+        if self.scenario.moment.time_s:
+            self.set_time(Time.NOW, self.scenario.moment.time_s)
+        if self._shut:
+            self.set_link_values(LinkValue.STATUS, self._shut, [0] * len(self._shut))
 
-def _start_at(project: Project, moment: Moment) -> None:
-    project.set_time(Time.PATTERN_START, project.time(Time.PATTERN_START) + moment.time_s)
-    project.set_time(Time.CLOCK_START, (project.time(Time.CLOCK_START) + moment.time_s) % 86400)
-    for tank, level in moment.levels:
+    def solve(self) -> tuple[int, int]:
+        time_s, code = super().solve()
+        if code and not self._settled(code) and self._trials >= FEWEST_WORKABLE_TRIALS:
+            self.remedied_s = time_s if self.remedied_s is None else self.remedied_s
+            for changes in remedies(freeze=self._pressure_driven):
+                with self.options(changes):
+                    code = super().solve()[1]
+                if self._settled(code):
+                    break
+        return time_s, code
+
+    def advance(self) -> int:
+        if self.scenario.moment.time_s and self.scenario.duration_s:
+            # EPANET ends a step at each report time, but counts those from its own start.
+            to_report_s = self._report_step_s - self.time(Time.NOW) % self._report_step_s
+            self.set_time(Time.HYDRAULIC_STEP, min(self._step_s, to_report_s))
+        return super().advance()
+
+    @contextlib.contextmanager
+    def without(self, links: Sequence[int], dry: Sequence[int] = ()) -> Iterator[None]:
+        """In the runs that start within this block, the links are shut and the junctions dry."""
+        kinds = self.model.link_kind
+        with contextlib.ExitStack() as undo:
+            if checks := [link + 1 for link in links if kinds[link] == LinkKind.CV_PIPE]:
+                self.set_pipe_kind(checks, LinkKind.PIPE)  # EPANET will not close a check valve
+                undo.callback(self.set_pipe_kind, checks, LinkKind.CV_PIPE)
+            for link in links:
+                for action in self._actions.get(link, ()):
+                    action.suspend(self)
+                    undo.callback(action.write, self, action.setting)
+                if kinds[link] == LinkKind.PUMP:
+                    pattern = self.get("getlinkvalue", link + 1, LinkValue.PATTERN, returns="d")
+                    self.set_link_values(LinkValue.PATTERN, [link + 1], [0])
+                    undo.callback(self.set_link_values, LinkValue.PATTERN, [link + 1], pattern)
+            for node in dry:
+                for base, _, category in junction_demands(self, node + 1):
+                    self.call("setbasedemand", node + 1, category, 0.0)
+                    undo.callback(self.call, "setbasedemand", node + 1, category, base)
+            undo.callback(setattr, self, "_shut", self._shut)
+            self._shut = self._shut + [link + 1 for link in links]
+            yield
+
+    def close(self) -> None:
+        self._lasting.pop_all()
+        super().close()
+
+    @cached_property
+    def _actions(self) -> dict[int, list[Action]]:
+        return link_actions(self)
+
+    def _settled(self, code: int) -> bool:
+        """EPANET passes a pressure-driven solution that ran out of trials if its flows are calm."""
+        if not solved(code):
+            return False
+        return not self._pressure_driven or self.trials_used() <= self._trials
+
+    def _restore(self, moment: Moment) -> None:
+        for tank, level in moment.levels:
+            self._set_level(tank + 1, level)
+        for link, is_on, setting in moment.links:
+            self.set_link_values(LinkValue.INITIAL_STATUS, [link + 1], [is_on])
+            if setting is not None:
+                self.set_link_values(LinkValue.INITIAL_SETTING, [link + 1], [setting])
+
+    def _set_level(self, tank: int, level: float) -> None:
+        """A full or empty tank must be at its limit to the last digit, found by halving."""
         low, high = (
-            project.get("getnodevalue", tank + 1, v, returns="d")[0]
-            for v in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL)
+            self.get("getnodevalue", tank, value, returns="d")[0]
+            for value in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL)
         )
-        project.call(
-            "setnodevalue", tank + 1, NodeValue.TANK_LEVEL, min(max(level, low + 1e-9), high - 1e-9)
-        )
-    for link, is_open, setting in moment.links:
-        project.set_link_values(LinkValue.INITIAL_STATUS, [link + 1], [is_open])
-        if setting is not None:
-            project.set_link_values(LinkValue.INITIAL_SETTING, [link + 1], [setting])
-    for control in project.indexes(Count.CONTROLS):
-        kind, link, setting, node, time_s = project.get("getcontrol", control, returns="iidid")
-        if kind == _TIMER and project.get("getcontrolenabled", control, returns="i")[0]:
-            left = time_s - moment.time_s
-            project.call(
-                "setcontrol", control, kind, link, setting, node, left if left >= 0 else _NEVER_S
-            )
-    for rule in project.indexes(Count.RULES):
-        for premise in range(1, project.get("getrule", rule, returns="iiid")[0] + 1):
-            *_, variable, _, _, time_s = project.get("getpremise", rule, premise, returns="iiiiiid")
-            if variable == _RULE_TIME:
-                project.call("setpremisevalue", rule, premise, time_s - moment.time_s)
+        if low + _AT_LIMIT < level < high - _AT_LIMIT:
+            self.call("setnodevalue", tank, NodeValue.TANK_LEVEL, level)
+            return
+        inside = (low + high) / 2
+        outside = low - _AT_LIMIT if level < inside else high + _AT_LIMIT
+        for _ in range(64):
+            middle = (inside + outside) / 2
+            try:
+                self.call("setnodevalue", tank, NodeValue.TANK_LEVEL, middle)
+                inside = middle
+            except EngineError:
+                outside = middle
 
+    def _add_demands(self) -> None:
+        multiplier = self.option(Option.DEMAND_MULTIPLIER) * self.scenario.demand_factor
+        self.set_option(Option.DEMAND_MULTIPLIER, multiplier)
+        self.call("addpattern", _CONSTANT)
+        for node, flow_m3s in self.scenario.fire_flows_m3s:
+            base = flow_m3s / self.model.units.flow_m3s / multiplier
+            self.call("adddemand", node + 1, base, _CONSTANT, b"")
 
-def _shut(project: Project, model: Model, links: set[int]) -> None:
-    if checks := [link for link in links if model.link_kind[link - 1] == LinkKind.CV_PIPE]:
-        project.remove_check_valves(checks)
-    for link in links:
-        project.set_link_values(LinkValue.INITIAL_STATUS, [link], [0])
-        if model.link_kind[link - 1] == LinkKind.PUMP:
-            project.set_link_values(LinkValue.PATTERN, [link], [0])
-    for control in project.indexes(Count.CONTROLS):
-        if (link := project.get("getcontrol", control, returns="iidid")[1]) in links:
-            # Disabling is not enough: EPANET 2.3 still obeys a disabled control on pressure.
-            project.call("setcontrol", control, _TIMER, link, 0.0, 0, _NEVER_S)
-    for rule in project.indexes(Count.RULES):
-        _, thens, elses, _ = project.get("getrule", rule, returns="iiid")
-        for branch, count in (("thenaction", thens), ("elseaction", elses)):
-            for action in range(1, count + 1):
-                if (link := project.get(f"get{branch}", rule, action, returns="iid")[0]) in links:
-                    project.call(f"set{branch}", rule, action, link, _RULE_CLOSED, _NO_SETTING)
+    def _drive_by_pressure(self, required_m: float) -> None:
+        self.set_option(Option.PRESSURE_UNITS, _METRES)
+        self.call("setdemandmodel", 1, 0.0, max(float(required_m), 0.2), 0.5)
+        self.set_option(Option.TRIALS, max(self.option(Option.TRIALS), _PRESSURE_DRIVEN_TRIALS))
+        self.set_option(Option.EXTRA_TRIALS, 0)
+        model = self.model
+        inflows = np.flatnonzero((model.base_demand_m3s < 0) | (model.mean_demand_m3s < 0))
+        islands = model.islands()
+        if inflows.size or islands:
+            self._add_outlet(inflows.tolist(), [int(island[0]) for island in islands])
+
+    def _add_outlet(self, inflows: list[int], islands: list[int]) -> None:
+        """Join some junctions to a high reservoir, through check valves that let nothing in.
+
+        An inflow with nowhere to go would otherwise be forced through the shut links. An island
+        has no equations that EPANET can solve until it touches a fixed head.
+        """
+        model = self.model
+        head = (model.elevation_m.max() + _RELIEF_M) / model.units.length_m
+        with self.restructuring():
+            outlet = self.get("addnode", b"wdsrel-outlet", NodeKind.RESERVOIR, returns="i")[0]
+            self.call("setnodevalue", outlet, NodeValue.ELEVATION, float(head))
+            for node in sorted({*inflows, *islands}):
+                name = self.get("getnodeid", node + 1, returns="s")[0]
+                link = self.get(
+                    "addlink", b"wdsrel-%d" % node, LinkKind.CV_PIPE, name, b"wdsrel-outlet",
+                    returns="i",
+                )  # fmt: skip
+                self.set_link_values(LinkValue.LENGTH, link, [1.0])

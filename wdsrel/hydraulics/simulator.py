@@ -9,6 +9,7 @@ import numpy as np
 
 from wdsrel.core.arrays import Floats, Mask
 from wdsrel.core.errors import InputError
+from wdsrel.core.wording import argument
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.toolkit import (
@@ -31,6 +32,7 @@ class Run:
     """Heads and flows with a row for each of EPANET's time steps, tank and control events too.
 
     `regulating` tells, by step and by `Simulator.regulators`, which valves hold their setting.
+    `remedied_s` is the first time that EPANET solved only with further attempts.
     """
 
     time_s: list[int]
@@ -39,6 +41,7 @@ class Run:
     regulating: Mask
     codes: list[int]
     stopped_early: bool
+    remedied_s: int | None = None
 
     @property
     def converged(self) -> bool:
@@ -48,7 +51,13 @@ class Run:
     def warnings(self) -> list[str]:
         """EPANET's warnings and errors, each with the hour at which it first came."""
         first = dict(zip(reversed(self.codes), reversed(self.time_s), strict=True))
-        return [f"{describe(c)} (from hour {t / 3600:g})" for c, t in sorted(first.items()) if c]
+        found = [f"{describe(c)} (from hour {t / 3600:g})" for c, t in sorted(first.items()) if c]
+        if self.remedied_s is not None and self.converged:
+            found.append(
+                f"Hour {self.remedied_s / 3600:.4g} needed more trials or damping than the file "
+                "allows, so EPANET 2.3 alone may stop there; raise Trials, or set DampLimit 0.1"
+            )
+        return found
 
 
 class Simulator:
@@ -63,7 +72,7 @@ class Simulator:
             hours = min(storable, 100_000) * model.step_s // 3600
             raise InputError(
                 f"{duration_s / 3600:,.0f} hours in steps of {model.step_s} s is too long a "
-                f"simulation to repeat; give --hours of at most {hours:,}"
+                f"simulation to repeat; give {argument('hours')} of at most {hours:,}"
             )
         # A tank that chatters at its limit takes one-second steps, all day.
         self._most_steps = min(storable, 50 * self._regular_steps + 2000)
@@ -89,21 +98,23 @@ class Simulator:
             time_s, code = project.solve()
             times.append(time_s)
             codes.append(code if len(times) < self._most_steps else UNBALANCED)
-            heads.append(project.node_values(NodeValue.HEAD, np.empty(nodes)) * units.length_m)
-            flows.append(project.link_values(LinkValue.FLOW, np.empty(links)) * units.flow_m3s)
-            regulating.append(self._regulating(links))
+            heads.append(project.node_values(NodeValue.HEAD)[:nodes] * units.length_m)
+            flows.append(project.link_values(LinkValue.FLOW)[:links] * units.flow_m3s)
+            regulating.append(self._regulating())
             if solved(codes[-1]) and not project.advance():
                 break
             stopped = not solved(codes[-1]) or (stop is not None and stop(heads[-1], flows[-1]))
         head_m = np.array(heads)
         if not np.isfinite(head_m[-1]).all():
             codes[-1] = UNBALANCED
-        return Run(times, head_m, np.array(flows), np.array(regulating), codes, stopped)
+        return Run(
+            times, head_m, np.array(flows), np.array(regulating), codes, stopped, project.remedied_s
+        )
 
-    def _regulating(self, links: int) -> Mask:
+    def _regulating(self) -> Mask:
         if not self.regulators.size:
             return np.empty(0, dtype=bool)
-        status = self._project.link_values(LinkValue.STATUS, np.empty(links))
+        status = self._project.link_values(LinkValue.STATUS)
         return status[self.regulators] == _ACTIVE
 
     def _set_diameters(self, diameter_m: Floats) -> None:

@@ -4,14 +4,15 @@ The engine is the 2.3 build inside `epanet-plus`, called through ctypes: that pa
 getters never free their arrays, and its id getters cannot return ids in a legacy code page.
 """
 
+import contextlib
 import ctypes
-import functools
 import locale
 import os
 import sys
 import tempfile
 import threading
 import weakref
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, Self
@@ -20,6 +21,7 @@ import numpy as np
 
 from wdsrel.core.arrays import Floats
 from wdsrel.core.errors import WdsrelError
+from wdsrel.hydraulics.library import epanet_library
 
 Count = IntEnum("Count", "NODES TANKS LINKS PATTERNS CURVES CONTROLS RULES", start=0)
 NodeKind = IntEnum("NodeKind", "JUNCTION RESERVOIR TANK", start=0)
@@ -50,7 +52,8 @@ class LinkValue(IntEnum):
     STATUS = 11
     SETTING = 12
     PATTERN = 15
-    PUMP_STATE = 16
+    PUMP_STATE = 16  # for any link, it tells a closed one from one that is shut for the moment
+    PUMP_POWER = 18
     LEAK_AREA = 26
     LEAK_EXPANSION = 27
 
@@ -58,8 +61,9 @@ class LinkValue(IntEnum):
 class Time(IntEnum):
     DURATION = 0
     HYDRAULIC_STEP = 1
-    PATTERN_START = 4
+    REPORT_STEP = 5
     CLOCK_START = 10
+    NOW = 11
 
 
 class Option(IntEnum):
@@ -68,7 +72,11 @@ class Option(IntEnum):
     HEADLOSS = 7
     VISCOSITY = 13
     EXTRA_TRIALS = 14
+    CHECK_EVERY = 15
+    CHECK_UNTIL = 16
+    DAMPING_LIMIT = 17
     DEMAND_PATTERN = 23
+    EMITTER_BACKFLOW = 24
     PRESSURE_UNITS = 25
 
 
@@ -90,23 +98,16 @@ class EngineError(WdsrelError):
         return f"EPANET: {describe(self.code)}"
 
 
-@functools.cache
-def _library() -> ctypes.CDLL:
-    import epanet
-
-    return ctypes.CDLL(epanet.__file__)
-
-
 def engine_version() -> str:
     code = ctypes.c_int()
-    _library().EN_getversion(ctypes.byref(code))
+    epanet_library().EN_getversion(ctypes.byref(code))
     return f"{code.value // 10000}.{code.value // 100 % 100}.{code.value % 100}"
 
 
 def describe(code: int) -> str:
     """EPANET's own words for a warning or error code."""
     text = ctypes.create_string_buffer(256)
-    _library().EN_geterror(code, text, 255)
+    epanet_library().EN_geterror(code, text, 255)
     return text.value.decode().removeprefix("WARNING: ") or f"code {code}"
 
 
@@ -124,7 +125,7 @@ class Project:
     """An EPANET project held in memory. Indexes are the engine's, counted from 1."""
 
     def __init__(self, text: bytes) -> None:
-        self._lib = _library()
+        self.text, self._lib = text, epanet_library()
         self._handle = ctypes.c_void_p()
         self._clock = ctypes.c_long()
         self._clock_pointer = ctypes.byref(self._clock)
@@ -141,6 +142,7 @@ class Project:
                 code = self._open(source, _native_path(report))
                 self.close()
                 raise EngineError(code, report.read_bytes() if report.exists() else b"")
+        self._count_elements()
         self.call("setstatusreport", 0)
         self.call("setreport", b"MESSAGES NO")
 
@@ -189,13 +191,35 @@ class Project:
     def option(self, which: Option) -> float:
         return self.get("getoption", which, returns="d")[0]
 
-    def node_values(self, what: NodeValue, out: Floats | None = None) -> Floats:
-        out = np.empty(self.count(Count.NODES)) if out is None else out
+    def set_option(self, which: Option, value: float) -> None:
+        self.call("setoption", which, float(value))
+
+    @contextlib.contextmanager
+    def options(self, changes: Mapping[Option, float]) -> Iterator[None]:
+        """Use other options within this block."""
+        before = {which: self.option(which) for which in changes}
+        try:
+            for which, value in changes.items():
+                self.set_option(which, value)
+            yield
+        finally:
+            for which, value in before.items():
+                self.set_option(which, value)
+
+    def pattern(self, index: int) -> list[float]:
+        periods = range(1, self.get("getpatternlen", index, returns="i")[0] + 1)
+        return [self.get("getpatternvalue", index, period, returns="d")[0] for period in periods]
+
+    def trials_used(self) -> float:
+        return self.get("getstatistic", 0, returns="d")[0]
+
+    def node_values(self, what: NodeValue) -> Floats:
+        out = np.empty(self._node_count)
         self._lib.EN_getnodevalues(self._handle, what, _address(out))
         return out
 
-    def link_values(self, what: LinkValue, out: Floats | None = None) -> Floats:
-        out = np.empty(self.count(Count.LINKS)) if out is None else out
+    def link_values(self, what: LinkValue) -> Floats:
+        out = np.empty(self._link_count)
         self._lib.EN_getlinkvalues(self._handle, what, _address(out))
         return out
 
@@ -205,12 +229,24 @@ class Project:
             if code := setter(handle, link, what, double(value)):
                 raise EngineError(code)
 
-    def remove_check_valves(self, links: list[int]) -> None:
-        """Make plain pipes of these, as EPANET will not close a check valve."""
+    @contextlib.contextmanager
+    def restructuring(self) -> Iterator[None]:
+        """Within this block, nodes and links may be added and changed in kind."""
         self.call("closeH")
-        for link in links:
-            self.call("setlinktype", ctypes.byref(ctypes.c_int(link)), LinkKind.PIPE, 0)
-        self.call("openH")
+        try:
+            yield
+        finally:
+            self._count_elements()
+            self.call("openH")
+
+    def _count_elements(self) -> None:
+        self._node_count, self._link_count = self.count(Count.NODES), self.count(Count.LINKS)
+
+    def set_pipe_kind(self, pipes: list[int], kind: LinkKind) -> None:
+        """Add or remove the check valves of these pipes."""
+        with self.restructuring():
+            for pipe in pipes:
+                self.call("setlinktype", ctypes.byref(ctypes.c_int(pipe)), kind, 0)
 
     def start(self) -> None:
         """Rewind, and reset the flows so that no result depends on the previous run."""

@@ -76,7 +76,14 @@ class InpFile:
 
     def rows(self) -> Iterator[Row]:
         """Every data line up to [END]. Like EPANET, this passes over text before any section."""
-        section = None
+        return (row for row in self._lines() if row.section)
+
+    def unknown_sections(self) -> list[str]:
+        """The headers that are not EPANET's. Those sections are empty, or `rows` refuses them."""
+        return [self.text(row.tokens[0][:40]) for row in self._lines() if not row.section]
+
+    def _lines(self) -> Iterator[Row]:
+        section, unknown = None, None
         for line_number, line in enumerate(self.body.splitlines(), 1):
             content, _, comment = line.partition(b";")
             tokens = _split(content.strip(PADDING.encode()))
@@ -86,14 +93,18 @@ class InpFile:
                 opened = _SECTION_BY_START.get(tokens[0][1:5].upper().rstrip(b"]"))
                 if opened == "END":
                     return
-                if opened is None and section != "TITLE":
-                    raise InputError(
-                        f"{self.name}, line {line_number}: {self.text(tokens[0][:40])} is not an "
-                        "EPANET section; correct its spelling, or remove it with its lines"
-                    )
                 if opened:
-                    section = opened
+                    section, unknown = opened, None
                     continue
+                if section != "TITLE":
+                    unknown = Row("", line_number, tokens)
+                    yield unknown
+                    continue
+            if unknown:
+                raise InputError(
+                    f"{self.place(unknown)}: {self.text(unknown.tokens[0][:40])} is not an "
+                    "EPANET section; correct its spelling, or remove it with its lines"
+                )
             if section:
                 yield Row(section, line_number, tokens, comment.strip())
 

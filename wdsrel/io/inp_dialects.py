@@ -10,10 +10,14 @@ from dataclasses import replace
 from wdsrel.core.errors import InputError
 from wdsrel.core.wording import some
 from wdsrel.io.inp import InpFile, Row, number
+from wdsrel.io.inp_rules import with_whole_rules
+from wdsrel.io.inp_versions import version_differences
 
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 
+_DEFINING = (*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
+_MAX_ID = 31
 _MAX_TOKENS = 40
 _MAX_LINE = 1000
 # Longer tokens overflow the buffer in which EPANET words its errors.
@@ -27,16 +31,23 @@ Warn = Callable[[str], None]
 
 
 def engine_rows(file: InpFile, warn: Warn) -> list[Row]:
-    """The file's rows for the engine: nodes, then links, then the rest in their own order."""
+    """The file's rows for the engine: nodes, pipes, other links, then the rest in their order."""
     rows = [row for row in file.rows() if row.section not in _FREE_TEXT and not _names_file(row)]
     if not any(row.section in NODE_SECTIONS for row in rows):
         raise InputError(
             f"{file.name}: no [JUNCTIONS], [RESERVOIRS] or [TANKS] with any rows; this is not an "
             "EPANET input file (from a .net project, use File > Export > Network)"
         )
+    if unknown := file.unknown_sections():
+        warn(
+            f"{file.name}: ignored empty sections that EPANET does not have, and that EPANET 2.3 "
+            f"refuses: {some(unknown)}"
+        )
     rows = _without_leftovers(file, rows, warn)
     rows = list(_within_engine_limits(file, rows, warn))
-    _warn_of_pressure_units(file, rows, warn)
+    rows = [row for row in with_whole_rules(file, rows, warn) if not _obeyed_by_mistake(row)]
+    for difference in version_differences(file, rows):
+        warn(difference)
     darcy = any(_is_option(row, b"HEADL") and row.starts(1, b"D-W") for row in rows)
     rows = [new for row in rows for new in _modernised(row, darcy)]
     return _in_reading_order(file, rows, warn)
@@ -56,6 +67,10 @@ def row_text(row: Row) -> bytes:
     return b" ".join(row.tokens)
 
 
+def has_decimal_comma(token: bytes) -> bool:
+    return b"," in token and number(token.replace(b".", b"").replace(b",", b".")) is not None
+
+
 def _is_option(row: Row, keyword: bytes) -> bool:
     return row.section == "OPTIONS" and row.starts(0, keyword)
 
@@ -72,12 +87,19 @@ def _without_leftovers(file: InpFile, rows: list[Row], warn: Warn) -> list[Row]:
         "COORDINATES": {row.tokens[0] for row in rows if row.section in NODE_SECTIONS},
         "VERTICES": {row.tokens[0] for row in rows if row.section in LINK_SECTIONS},
     }
-    kept, leftovers = [], []
+    kept, leftovers, with_commas = [], [], []
     for row in rows:
-        if row.section in known and not (row.point() and row.tokens[0] in known[row.section]):
-            leftovers.append(f"{file.text(row.tokens[0][:40])} (line {row.line})")
-        else:
+        if row.section not in known or (row.point() and row.tokens[0] in known[row.section]):
             kept.append(row)
+        elif any(map(has_decimal_comma, row.tokens[1:3])):
+            with_commas.append(f"{file.text(row.tokens[0][:40])} (line {row.line})")
+        else:
+            leftovers.append(f"{file.text(row.tokens[0][:40])} (line {row.line})")
+    if with_commas:
+        warn(
+            f"{file.name}: ignored map points written with a decimal comma, as EPANET needs a "
+            f"decimal point: {some(with_commas)}"
+        )
     if leftovers:
         warn(
             f"{file.name}: ignored map points that are incomplete or belong to no node or link: "
@@ -96,6 +118,11 @@ def _within_engine_limits(file: InpFile, rows: list[Row], warn: Warn) -> Iterato
             len(text) > _MAX_LINE or max(map(len, row.tokens)) > _MAX_TOKEN
         ):
             raise InputError(f"{file.place(row)}: too long for EPANET; is a ';' missing?")
+        if row.section in _DEFINING and len(row.tokens[0]) > _MAX_ID:
+            raise InputError(
+                f"{file.place(row)}: the id {file.text(row.tokens[0])!r} is too long. EPANET's "
+                f"limit is {_MAX_ID} characters, and a letter outside ASCII may count as several"
+            )
         if b"\0" in text or b"\x1a" in text:
             raise InputError(f"{file.place(row)}: holds a control character; the file is damaged")
         if row.section in ("TIMES", "CONTROLS", "RULES") and any(
@@ -112,19 +139,9 @@ def _within_engine_limits(file: InpFile, rows: list[Row], warn: Warn) -> Iterato
         yield row
 
 
-def _warn_of_pressure_units(file: InpFile, rows: list[Row], warn: Warn) -> None:
-    metric = any(
-        _is_option(row, b"UNIT")
-        and any(row.starts(1, unit) for unit in (b"L", b"ML", b"CM", b"SI"))
-        for row in rows
-    )
-    overruled = (b"PSI",) if metric else (b"KPA", b"METERS")
-    stated = [r for r in rows if _is_option(r, b"PRES") and any(r.starts(1, u) for u in overruled)]
-    if stated and any(row.section in ("VALVES", "CONTROLS", "RULES") for row in rows):
-        warn(
-            f"{file.place(stated[0])}: pressure settings are read in this unit, as EPANET 2.3 "
-            f"does; earlier versions read them in {'metres' if metric else 'psi'}"
-        )
+def _obeyed_by_mistake(row: Row) -> bool:
+    """EPANET 2.3 obeys a disabled control on a junction's pressure, so it is not shown one."""
+    return row.section == "CONTROLS" and len(row.tokens) > 8 and row.starts(8, b"DISABLED")
 
 
 def _modernised(row: Row, darcy: bool) -> Iterator[Row]:
@@ -183,10 +200,14 @@ def _in_reading_order(file: InpFile, rows: list[Row], warn: Warn) -> list[Row]:
             "itself may not, here or in a design written from this file"
         )
 
+    # The units and the headloss formula decide the defaults, but only of the pipes after them.
+    needs_defaults = any(row.section == "PIPES" and len(row.tokens) < 6 for row in rows)
+
     def rank(row: Row) -> int:
-        # These two decide the defaults of the pipes that follow them.
-        if row.line < first_link and (_is_option(row, b"UNIT") or _is_option(row, b"HEADL")):
-            return 0
-        return 1 if row.section in NODE_SECTIONS else 2 if row.section in LINK_SECTIONS else 3
+        if _is_option(row, b"UNIT") or _is_option(row, b"HEADL"):
+            return 0 if needs_defaults or row.line < first_link else 4
+        if row.section in NODE_SECTIONS:
+            return 1
+        return {"PIPES": 2, "PUMPS": 3, "VALVES": 3}.get(row.section, 4)
 
     return sorted(rows, key=rank)

@@ -14,16 +14,18 @@ import pandas as pd
 from wdsrel.core.arrays import Floats
 from wdsrel.core.checks import require_number, require_whole
 from wdsrel.core.errors import InputError, InputWarning
-from wdsrel.core.wording import counted, some
+from wdsrel.core.wording import argument, counted, some
 from wdsrel.hydraulics.canonical import canonical_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.opening import open_model
 from wdsrel.hydraulics.toolkit import LinkKind, NodeKind
+from wdsrel.hydraulics.version_check import run_differences
 from wdsrel.io.inp import InpFile
 from wdsrel.io.output import input_files, write_files
 from wdsrel.io.table import TableSource
 from wdsrel.io.text import FilePath, read_bytes
 from wdsrel.io.wntr_models import is_wntr_model, rows_to_wntr, shipped_networks, wntr_to_inp
+from wdsrel.network.caveats import engine_caveats, supply_caveats, valve_hint
 from wdsrel.network.valves import ValveLayer, valve_layer
 
 
@@ -99,8 +101,10 @@ class Network:
         assumed = f"Isolation valves are assumed, not surveyed: {self.layer.origin}."
         title = itertools.takewhile(lambda row: row.section == "TITLE", self.file.rows())
         synthetic = any(b"synthetic" in word.lower() for row in title for word in row.tokens)
-        labels = [assumed] * self.layer.assumed
-        return tuple(labels + ["The network is synthetic, by its own title."] * synthetic)
+        labels = [assumed, *valve_hint(self.model)] if self.layer.assumed else []
+        if synthetic:
+            labels.append("The network is synthetic, by its own title.")
+        return (*labels, *supply_caveats(self.model), *engine_caveats(self.model))
 
     @property
     def inputs(self) -> tuple[Path, ...]:
@@ -198,11 +202,12 @@ def load(
         raise InputError(f"cannot load a {type(source).__name__}; give a path or a WNTR model")
     notes: list[str] = []
     model = open_model(file, notes.append)
+    notes += [f"{file.name}: {difference}" for difference in run_differences(model)]
     foreign = [name for name in model.node_ids + model.link_ids if not name.isascii()]
     if foreign and file.encoding.guessed:
         notes.append(
             f"{file.name}: ids such as {some(foreign, 2)} were read as {file.encoding.name}; "
-            "if they look wrong, name the encoding (--encoding)"
+            f"if they look wrong, give {argument('encoding')}"
         )
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)

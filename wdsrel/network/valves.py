@@ -2,13 +2,13 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.arrays import Mask
+from wdsrel.core.arrays import Ints, Mask
 from wdsrel.core.errors import InputError, InputWarning
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.toolkit import LinkKind
@@ -30,6 +30,8 @@ class ValveLayer:
     origin: str
     assumed: bool = False
     files: tuple[Path, ...] = ()
+    # A checkpoint of format 1 belongs to the layout drawn in the order of the file's rows.
+    ends_by_row_order: Mask | None = None
 
     def __len__(self) -> int:
         return int(self.ends.sum())
@@ -66,14 +68,30 @@ def valve_layer(model: Model, valves: TableSource | None, seed: int) -> ValveLay
     if layout == "n":
         ends[:pipes] = True
         return ValveLayer(ends, "a valve at both ends of every pipe (n), the best case", True)
+    by_id = _ranks_by_id(model.pipe_ids)
+    return replace(
+        _drawn_layer(model, layout, seed, by_id),
+        ends_by_row_order=_drawn_layer(model, layout, seed, np.arange(pipes)).ends,
+    )
+
+
+def _drawn_layer(model: Model, layout: str, seed: int, rank: Ints) -> ValveLayer:
+    """A layout that needs the pipes in some order, which `rank` gives."""
     if layout == "n-1":
-        return ValveLayer(
-            _all_but_one(model), "valves on all but one link at each node (n-1)", True
-        )
+        origin = "valves on all but one link at each node (n-1)"
+        return ValveLayer(_all_but_one(model, rank), origin, True)
     share, seed = _random_settings(layout, seed)
-    chosen = np.random.default_rng(seed).permutation(2 * pipes)[: round(share * 2 * pipes)]
-    ends[chosen // 2, chosen % 2] = True
+    count = 2 * len(rank)
+    chosen = np.random.default_rng(seed).permutation(count)[: round(share * count)]
+    ends = np.zeros((len(model.link_ids), 2), dtype=bool)
+    ends[np.argsort(rank)[chosen // 2], chosen % 2] = True
     return ValveLayer(ends, f"valves at a random {100 * share:g}% of pipe ends (seed {seed})", True)
+
+
+def _ranks_by_id(ids: tuple[str, ...]) -> Ints:
+    """P2 comes before P10, whatever the order of the file's rows."""
+    keys = [(re.sub(r"[0-9]+", lambda digits: digits[0].zfill(32), name), name) for name in ids]
+    return np.argsort(sorted(range(len(ids)), key=keys.__getitem__))
 
 
 def listed_ends(model: Model, table: Table) -> Mask:
@@ -96,11 +114,13 @@ def listed_ends(model: Model, table: Table) -> Mask:
     return ends
 
 
-def _all_but_one(model: Model) -> Mask:
+def _all_but_one(model: Model, rank: Ints) -> Mask:
     """At each node the link left open is a pump or control valve, or else the widest pipe."""
     is_pipe = model.link_kind <= LinkKind.PIPE
     nodes = np.column_stack([model.start, model.end]).ravel()
-    order = np.lexsort((-np.repeat(np.where(is_pipe, model.diameter_m, np.inf), 2), nodes))
+    width = np.where(is_pipe, model.diameter_m, np.inf)
+    tie_break = np.pad(rank, (0, len(width) - len(rank)))
+    order = np.lexsort((np.repeat(tie_break, 2), -np.repeat(width, 2), nodes))
     ends = np.repeat(is_pipe, 2)
     ends[order[np.unique(nodes[order], return_index=True)[1]]] = False
     return ends.reshape(-1, 2)

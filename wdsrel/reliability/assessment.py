@@ -13,7 +13,7 @@ from wdsrel.core.checks import require_choice, require_number, require_whole
 from wdsrel.core.errors import InputError
 from wdsrel.core.wording import some
 from wdsrel.hydraulics.model import Model
-from wdsrel.hydraulics.scenario import Scenario, peak_moment
+from wdsrel.hydraulics.peak import peak_scenario
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network, require_network
@@ -21,7 +21,7 @@ from wdsrel.network.prices import Catalog, read_catalog
 from wdsrel.reliability.consequences import Consequences, demand_caveats
 from wdsrel.reliability.rates import BreakRates, RateSource, resolve_rates
 from wdsrel.reliability.result import Assessment
-from wdsrel.reliability.shutdowns import simulate_shutdowns
+from wdsrel.reliability.shutdowns import ShutdownEffects, simulate_shutdowns
 from wdsrel.reliability.stuck_valves import stuck_valve_outages
 from wdsrel.reliability.supply_loss import Isolations
 
@@ -89,7 +89,8 @@ def assess(
     if hydraulic:
         shutdowns = _shut_each(network.model, consequences.isolations, min_pressure_m, repair_hours)
         low, share = (
-            shutdowns[name].to_numpy() for name in ("low_pressure_junctions", "low_pressure_share")
+            shutdowns.table[name].to_numpy()
+            for name in ("low_pressure_junctions", "low_pressure_share")
         )
         consequences = replace(
             layout, cut_set=layout.cut_set | (low > 0), demand_share=layout.demand_share + share
@@ -108,8 +109,7 @@ def assess(
 
     today = with_rates(break_rates)
     if shutdowns is not None:
-        columns = shutdowns.drop(columns="low_pressure_share").set_axis(today.segments.index)
-        today = replace(today, segments=today.segments.join(columns))
+        today = _with_shutdowns(today, shutdowns)
     if valve_failure is not None:
         chance = require_number("valve_failure", valve_failure, at_least=0, at_most=0.5)
         shares, breaks = (
@@ -144,18 +144,29 @@ def assess(
     return replace(today, by_year=pd.DataFrame(rows, pd.Index(span, name="year"), names))
 
 
+def _with_shutdowns(found: Assessment, shutdowns: ShutdownEffects) -> Assessment:
+    segments, nodes = found.segments, found.nodes
+    columns = shutdowns.table.drop(columns="low_pressure_share").set_axis(segments.index)
+    low = shutdowns.junction_outages(segments["breaks_per_year"].to_numpy(), len(nodes))
+    return replace(
+        found,
+        segments=segments.join(columns),
+        nodes=nodes.assign(outages_per_year=nodes["outages_per_year"] + low),
+        no_pressure=shutdowns.no_pressure_today,
+        assumptions=found.assumptions + shutdowns.caveats,
+    )
+
+
 def _shut_each(
     model: Model, isolations: Isolations, min_pressure_m: float, repair_hours: float | None
-) -> pd.DataFrame:
+) -> ShutdownEffects:
     hours = (
         0
         if repair_hours is None
         else require_number("repair_hours", repair_hours, at_least=0, at_most=1000)
     )
     limit = require_number("the minimum pressure", min_pressure_m, at_least=0)
-    scenario = Scenario(
-        round(3600 * hours), peak_moment(model, model.duration_s), required_pressure_m=limit
-    )
+    scenario = peak_scenario(model, model.duration_s, limit, round(3600 * hours))
     return simulate_shutdowns(model, isolations, scenario, range(isolations.count))
 
 

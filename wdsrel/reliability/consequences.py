@@ -41,7 +41,7 @@ def demand_caveats(model: Model) -> tuple[str, ...]:
             f"Customers are weighed by base demand, which misses {hidden.sum():.0%} of the water "
             f"drawn, because it is in their patterns; most of all at {some(ids[largest])}."
         )
-    if (inflows := model.base_demand_m3s < 0).any():
+    if (inflows := model.mean_demand_m3s < 0).any():
         caveats.append(
             "A junction with negative demand counts as a source of any size: "
             f"{some(ids[inflows])}. "

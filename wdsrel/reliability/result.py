@@ -48,6 +48,8 @@ class Assessment(Result):
         Tables by segment (numbered from 1), pipe and node.
     unsupplied
         The junctions that no source reaches even with nothing shut.
+    no_pressure
+        With `hydraulic`: the junctions with demand that have no pressure with nothing shut.
     by_year
         The measures year by year, if `years` was given.
     customer_outages_with_stuck_valves, valves_to_maintain
@@ -64,6 +66,7 @@ class Assessment(Result):
     pipes: pd.DataFrame
     nodes: pd.DataFrame
     unsupplied: tuple[str, ...]
+    no_pressure: tuple[str, ...] = ()
     by_year: pd.DataFrame | None = None
     customer_outages_with_stuck_valves: float | None = None
     valves_to_maintain: pd.DataFrame | None = None
@@ -100,6 +103,7 @@ class Assessment(Result):
         extra: dict[str, Any] = {}
         if "low_pressure_junctions" in self.segments:
             extra["low_pressure_segments"] = (self.segments["low_pressure_junctions"] > 0).sum()
+            extra["no_pressure_junctions"] = self.no_pressure
             extra["unsolved_segments"] = list(self.segments.index[~self.segments["converged"]])
         if self.customer_outages_with_stuck_valves is not None:
             extra["customer_outages_with_stuck_valves"] = self.customer_outages_with_stuck_valves
@@ -156,6 +160,11 @@ class Assessment(Result):
             last = self.by_year["outages_per_year"].iloc[-1]
             lines.append(
                 f"By {self.by_year.index[-1]}, ageing takes outages to {last:,.4g} a year."
+            )
+        if self.no_pressure:
+            lines.append(
+                "Caution: with nothing shut, these junctions have demand but no pressure "
+                f"({len(self.no_pressure):,}): {some(self.no_pressure)}."
             )
         if self.unsupplied:
             lines.append(

@@ -9,6 +9,7 @@ import numpy as np
 
 from wdsrel.core.arrays import Ints, Mask
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.toolkit import LinkKind
 
 
 def find_segments(model: Model, valved: Mask) -> Ints:
@@ -16,7 +17,12 @@ def find_segments(model: Model, valved: Mask) -> Ints:
 
     The partition is WNTR's `valve_segments`. Takes time linear in the network's size.
     """
-    return connected_pieces(model, ~valved)
+    segment, nodes = connected_pieces(model, ~valved), len(model.node_ids)
+    # Pumps go before valves and reservoirs before tanks, whichever section the file has first.
+    links = nodes + np.argsort(model.link_kind.clip(LinkKind.PIPE, LinkKind.PRV), kind="stable")
+    in_order = segment[np.concatenate([links, np.argsort(model.node_kind, kind="stable")])]
+    first = np.unique(in_order, return_index=True)[1]
+    return np.argsort(np.argsort(first))[segment]
 
 
 def connected_pieces(model: Model, joined: Mask) -> Ints:

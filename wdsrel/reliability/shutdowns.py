@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.arrays import Ints, Mask
+from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.errors import InputError
+from wdsrel.core.wording import counted, some
 from wdsrel.hydraulics.delivery import Deliveries
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.peak import peak_caveats
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.reliability.supply_loss import Isolations
 
@@ -18,6 +20,7 @@ from wdsrel.reliability.supply_loss import Isolations
 _NOTICED = 0.01
 # Pressure-driven demand barely changes just under the limit, so solver noise could cross it.
 _NOISE_M = 1e-3
+_MOST_NAMED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +42,40 @@ class Shutdown:
         return cls.of(model, isolations.segment == segment, isolations.cut_off(segment))
 
 
+@dataclass(frozen=True, eq=False)
+class ShutdownEffects:
+    """`table` has a row for each segment, from 0, with what its shutdown adds to today's shortfall.
+
+    `low_pressure` has the junctions that each of those leaves under the minimum pressure.
+    """
+
+    table: pd.DataFrame
+    low_pressure: dict[int, Ints]
+    no_pressure_today: tuple[str, ...]
+    caveats: tuple[str, ...]
+
+    def junction_outages(self, segment_breaks: Floats, nodes: int) -> Floats:
+        """How often a year each node is left with low pressure."""
+        outages = np.zeros(nodes)
+        for segment, junctions in self.low_pressure.items():
+            outages[junctions] += segment_breaks[segment]
+        return outages
+
+
 def simulate_shutdowns(
     model: Model, isolations: Isolations, scenario: Scenario, segments: Iterable[int]
-) -> pd.DataFrame:
-    """By segment, from 0: what its shutdown adds to today's shortfall."""
+) -> ShutdownEffects:
     count, limit = model.junction_count, scenario.required_pressure_m or 0.0
     base = model.base_demand_m3s[:count].clip(0)
     customers = (base > 0) & isolations.supplied[:count]
-    rows = {}
-    with contextlib.closing(Deliveries(model, scenario)) as deliveries:
+    unsupplied = np.flatnonzero(~isolations.supplied[: len(model.node_ids)])
+    rows, low_pressure = {}, dict[int, Ints]()
+    with contextlib.closing(Deliveries(model, scenario, unsupplied)) as deliveries:
         today = deliveries.today
         if not today.converged:
             raise InputError(
-                "EPANET cannot solve the network pressure-driven, even with nothing shut"
+                "EPANET cannot solve the network pressure-driven at the peak (hour "
+                f"{scenario.moment.time_s / 3600:.4g}), even with nothing shut"
             )
         for segment in segments:
             shutdown = Shutdown.of_segment(model, isolations, segment)
@@ -61,16 +85,17 @@ def simulate_shutdowns(
             # Where EPANET fails, only what the layout shows is counted.
             wet = customers & ~cut & found.converged
             shortfall = np.where(cut, today.demand_m3s, found.shortfall_m3s)
-            added = (shortfall - today.shortfall_m3s).clip(0) * (wet | (cut & customers))
+            added = np.where(wet | (cut & customers), shortfall - today.shortfall_m3s, 0).clip(0)
             share = np.divide(
                 added, today.demand_m3s, out=np.zeros(count), where=today.demand_m3s > 0
             )
             newly = (today.pressure_m >= limit) | (share > _NOTICED)
-            low = wet & (found.pressure_m < limit - _NOISE_M) & newly
+            low = np.flatnonzero(wet & (found.pressure_m < limit - _NOISE_M) & newly)
+            low_pressure[segment] = low
             rows[segment] = (
                 added.sum(),
-                int(low.sum()),
-                " ".join(model.node_ids[node] for node in np.flatnonzero(low)[:20]),
+                len(low),
+                " ".join(model.node_ids[node] for node in low[:_MOST_NAMED]),
                 (base * share)[low].sum() / (base.sum() or 1.0),
                 found.converged,
             )
@@ -81,4 +106,13 @@ def simulate_shutdowns(
         "low_pressure_share",
         "converged",
     ]
-    return pd.DataFrame(list(rows.values()), list(rows), columns)
+    ids, caveats = np.array(model.node_ids[:count]), peak_caveats(scenario.moment)
+    dry = customers & (today.pressure_m <= _NOISE_M)
+    if (short := customers & ~dry & (today.pressure_m < limit - _NOISE_M)).any():
+        caveats += (
+            f"With nothing shut, {counted(short.sum(), 'junction')} with demand "
+            f"({some(ids[short])}) already fall under {limit:g} m. Each counts only if it "
+            f"loses a further {_NOTICED:.0%} of its demand.",
+        )
+    table = pd.DataFrame(list(rows.values()), list(rows), columns)
+    return ShutdownEffects(table, low_pressure, tuple(ids[dry].tolist()), caveats)

@@ -16,10 +16,8 @@ import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask, sum_by
 from wdsrel.hydraulics.model import Model
-from wdsrel.hydraulics.toolkit import LinkKind, NodeKind
+from wdsrel.hydraulics.toolkit import NodeKind
 from wdsrel.reliability.segments import connected_pieces, find_segments
-
-_ONE_WAY = (LinkKind.CV_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +70,14 @@ class Isolations:
 
 
 def source_nodes(model: Model) -> Mask:
-    return (model.node_kind != NodeKind.JUNCTION) | (model.base_demand_m3s < 0)
+    """Reservoirs, tanks, and junctions whose demand is negative over their patterns."""
+    return (model.node_kind != NodeKind.JUNCTION) | (model.mean_demand_m3s < 0)
 
 
 def passes(model: Model) -> tuple[Mask, Mask]:
     """For each link end, whether water can enter the link there, and whether it can leave."""
-    two_way, is_open = ~np.isin(model.link_kind, _ONE_WAY), ~model.always_closed
-    enters = np.column_stack([np.ones_like(two_way), two_way])
-    return enters, np.column_stack([two_way & is_open, is_open])
+    enters = np.column_stack([model.direction >= 0, model.direction <= 0])
+    return enters, enters[:, ::-1] & ~model.always_closed[:, None]
 
 
 def find_isolations(model: Model, valved: Mask) -> Isolations:

@@ -14,7 +14,7 @@ from wdsrel.core.wording import counted
 from wdsrel.design.problem.build import formulate
 from wdsrel.design.problem.sizes import offered_sizes
 from wdsrel.design.settings import DesignSettings
-from wdsrel.hydraulics.scenario import Scenario, peak_moment
+from wdsrel.hydraulics.peak import peak_scenario
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
@@ -188,9 +188,7 @@ def invest(
     site = Site(
         problem.rows,
         problem.duration_s,
-        Scenario(
-            0, peak_moment(network.model, problem.duration_s), required_pressure_m=min_pressure_m
-        ),
+        peak_scenario(network.model, problem.duration_s, min_pressure_m),
         found.rates,
         found.catalog,
         read_valve_prices(valve_prices, found.catalog, notes),

@@ -244,7 +244,13 @@ class Site:
 def _sketch_loop(network: Network, start: int, end: int) -> tuple[Model, Mask]:
     """Just enough of the network with one more pipe, valved at both ends, to trace supply."""
     model, at = network.model, network.model.pipe_count
-    added = {"link_kind": LinkKind.PIPE, "start": start, "end": end, "always_closed": False}
+    added = {
+        "link_kind": LinkKind.PIPE,
+        "start": start,
+        "end": end,
+        "always_closed": False,
+        "direction": 0,
+    }
     arrays: dict = {
         name: np.insert(getattr(model, name), at, value) for name, value in added.items()
     }

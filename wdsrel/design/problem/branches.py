@@ -17,7 +17,9 @@ def fixed_flow_pipes(model: Model) -> Mask:
     """The pipes whose flow no diameter can change: the only way to a set of fixed demands."""
     outside = len(model.node_ids)
     graph = nx.MultiGraph()
-    for link in np.flatnonzero(~model.always_closed).tolist():
+    # Demand-driven, a valve that is set to 0 may still pass water.
+    shut = model.always_closed & (model.link_kind <= LinkKind.PUMP)
+    for link in np.flatnonzero(~shut).tolist():
         graph.add_edge(int(model.start[link]), int(model.end[link]), key=link)
     # Water can also come and go at these nodes, so each is joined to the outside, twice over.
     flexible = model.outflow_varies | (np.arange(outside) >= model.junction_count)

@@ -12,7 +12,8 @@ from wdsrel.design.problem.arrays import Check
 from wdsrel.design.problem.pressure_limits import MIN_PRESSURE, NODE_HEADER
 from wdsrel.hydraulics.limits import Limits, stated_rows
 from wdsrel.hydraulics.model import Model
-from wdsrel.hydraulics.scenario import Scenario, peak_moment
+from wdsrel.hydraulics.peak import peak_moment
+from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.io.table import Column, Table, TableSource
 from wdsrel.io.table_reader import read_table
 

@@ -13,7 +13,7 @@ from wdsrel.design.problem.build import Formulation
 from wdsrel.hydraulics.delivery import Deliveries
 from wdsrel.hydraulics.limits import Limits, stated_rows
 from wdsrel.hydraulics.model import Model
-from wdsrel.hydraulics.scenario import Scenario, peak_moment
+from wdsrel.hydraulics.peak import peak_scenario
 from wdsrel.hydraulics.sensitivity import exponent, resistance
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.reliability.shutdowns import Shutdown
@@ -33,8 +33,8 @@ class ShutdownCheck:
         self._model = model = formulation.problem.model
         self._isolations = formulation.consequences.isolations
         self._limit = formulation.settings.min_pressure_m
-        self._moment = peak_moment(model, formulation.problem.duration_s)
-        self._scenario = Scenario(0, self._moment, required_pressure_m=self._limit)
+        self._scenario = peak_scenario(model, formulation.problem.duration_s, self._limit)
+        self._unsupplied = np.flatnonzero(~self._isolations.supplied[: len(model.node_ids)])
         self.segments = self._worth_shutting(bool(formulation.settings.check_shutdowns))
 
     @cached_property
@@ -52,9 +52,9 @@ class ShutdownCheck:
     def check(self, segment: int) -> Check:
         """No junction that the shutdown leaves supplied may get less than it does today."""
         model, shutdown = self._model, self._shutdown(segment - 1)
-        with contextlib.closing(Deliveries(model, self._scenario)) as deliveries:
+        with contextlib.closing(Deliveries(model, self._scenario, self._unsupplied)) as deliveries:
             today = deliveries.without(shutdown.links, shutdown.nodes)
-            scenario = deliveries.scenario_without(shutdown.links, shutdown.nodes)
+            scenario = deliveries.scenario_without(shutdown.links)
         served = (today.demand_m3s > 0) & (today.pressure_m > 0)
         low = np.where(served, today.pressure_m.clip(max=self._limit) - _NOISE_M, np.nan)
         rows = stated_rows(model, Limits(0, 0, math.inf), (low, low * np.nan), tanks=False)
@@ -64,7 +64,7 @@ class ShutdownCheck:
         """The narrowed pipes that waste the most extra power in each of these shutdowns."""
         model = self._model
         pipes, blamed = np.arange(model.pipe_count), np.zeros(model.pipe_count, dtype=bool)
-        with contextlib.closing(Deliveries(design, self._scenario)) as deliveries:
+        with contextlib.closing(Deliveries(design, self._scenario, self._unsupplied)) as deliveries:
             for shutdown in map(self._shutdown, segments - 1):
                 flow = np.abs(
                     deliveries.without(shutdown.links, shutdown.nodes).last_flow_m3s[pipes]
@@ -83,7 +83,7 @@ class ShutdownCheck:
         return Shutdown.of_segment(self._model, self._isolations, segment)
 
     def _shortfalls(self, model: Model) -> pd.DataFrame:
-        with contextlib.closing(Deliveries(model, self._scenario)) as deliveries:
+        with contextlib.closing(Deliveries(model, self._scenario, self._unsupplied)) as deliveries:
             shutdowns = map(self._shutdown, self.segments)
             found = (deliveries.without(shutdown.links, shutdown.nodes) for shutdown in shutdowns)
             rows = [
