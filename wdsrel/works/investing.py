@@ -26,9 +26,9 @@ from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
-from wdsrel.works.levers import Site, State
-from wdsrel.works.loops import candidate_loops
+from wdsrel.works.candidate_loops import candidate_loops
 from wdsrel.works.ordering import ordered_works
+from wdsrel.works.state import Site, State
 from wdsrel.works.valve_search import Option, best_valves
 
 if TYPE_CHECKING:

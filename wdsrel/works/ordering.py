@@ -9,7 +9,7 @@ import pandas as pd
 from wdsrel.core.arrays import Floats
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
-from wdsrel.works.levers import State, Work
+from wdsrel.works.state import State, Work
 from wdsrel.works.valve_plan import site_table
 
 

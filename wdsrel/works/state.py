@@ -20,7 +20,7 @@ from wdsrel.network.prices import Catalog
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import BreakRates
 from wdsrel.reliability.shutdowns import Shutdown
-from wdsrel.works.loops import hoped_gains
+from wdsrel.works.candidate_loops import hoped_gains
 from wdsrel.works.valve_plan import with_sites
 
 _MOST_LOOP_TRIALS, _MOST_LOOP_CHECKS, _MOST_SIZE_CHECKS = 400, 80, 40
