@@ -40,7 +40,7 @@ from .sewer.assessment import assess_sewers as assess_sewers
 from .sewer.rainfall import Rainfall as Rainfall
 from .sewer.rainfall import fit_rainfall as fit_rainfall
 from .version import __version__ as __version__
-from .works.investing import Investment as Investment
 from .works.investing import invest as invest
+from .works.investment import Investment as Investment
 from .works.valve_plan import ValvePlan as ValvePlan
 from .works.valve_plan import add_valves as add_valves

@@ -93,3 +93,53 @@ def test_a_loop_too_thin_to_carry_the_water_is_refused_with_its_cause():
 def test_a_loop_is_tested_with_the_pumps_as_they_are_at_the_peak_hour():
     found = wdsrel.invest(wdsrel.load("Net3", CASES / "Net3_valves.csv"), "1%", levers="loops")
     assert len(found.works) > 0
+
+
+@pytest.mark.parametrize("wide_rate", [0.0, 0.01])
+def test_a_break_rate_of_zero_gives_numbers(wide_rate):
+    found = wdsrel.invest(
+        load_text(FORK.format(join=PIPE)),
+        1e4,
+        break_rates=lambda diameter_mm: wide_rate if diameter_mm > 200 else 0.0,
+        levers="valves",
+    )
+    # All the demand is lost with the 10 m feed, and half of it with the 1 m join.
+    assert found.after.customer_outages_per_year == pytest.approx(wide_rate * 0.0105)
+    assert found.after.pipes["breaks_per_year"].notna().all()
+
+
+LOOP = pd.DataFrame({"from_node": ["C"], "to_node": ["D"]})
+VALVE_PRICES = pd.DataFrame({"diameter_mm": [150, 300], "cost_eur": [900, 2000]})
+
+
+@pytest.mark.parametrize(
+    ("options", "unused"),
+    [
+        ({"levers": "valves", "loops": LOOP}, "loops"),
+        ({"levers": "valves", "longest_loop_m": 80}, "longest_loop_m"),
+        ({"levers": "loops", "loops": LOOP, "longest_loop_m": 80}, "longest_loop_m"),
+        ({"levers": "replacements", "valve_prices": VALVE_PRICES}, "valve_prices"),
+        ({"levers": "loops", "diameters": [150, 300]}, "diameters"),
+    ],
+)
+def test_an_argument_with_no_effect_is_pointed_out(options, unused):
+    with pytest.warns(wdsrel.InputWarning, match=f"^{unused} has no effect") as caught:
+        wdsrel.invest(load_text(FORK.format(join=PIPE)), 1e4, **options)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"loops": "missing.csv"}, "no such file"), ({"longest_loop_m": -1}, "must be above 0")],
+)
+def test_a_bad_argument_is_refused_even_if_its_kind_of_work_is_off(options, words):
+    with pytest.raises(wdsrel.InputError, match=words):
+        wdsrel.invest(load_text(FORK.format(join=PIPE)), 1e4, levers="valves", **options)
+
+
+def test_prices_in_two_currencies_are_not_passed_off_as_one():
+    network = load_text(FORK.format(join=PIPE))
+    assert "of 10,000 USD (1987) on" in wdsrel.invest(network, 1e4).summary()
+    mixed = wdsrel.invest(network, 1e4, valve_prices=VALVE_PRICES).summary()
+    assert "of 10,000 on" in mixed
+    assert "in USD (1987) and valve prices in EUR" in mixed

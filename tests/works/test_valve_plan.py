@@ -70,3 +70,16 @@ def test_net3_matches_greedy_and_its_layer_reads_back(tmp_path):
     assert len(again.network.valves) == 105 + 10
     assert again.customer_outages_per_year == plan.after.customer_outages_per_year
     assert round(again.customer_outages_per_year, 6) <= 0.057263
+
+
+def test_prices_given_with_a_count_are_read_and_reported():
+    network = ring(14)
+    with pytest.raises(wdsrel.InputError, match=r"missing\.csv: no such file"):
+        wdsrel.add_valves(network, 1, prices="missing.csv")
+    prices = {100: 1000, 200: 1700, 300: 5000}
+    table = pd.DataFrame(prices.items(), columns=["diameter_mm", "cost_eur"])
+    plan = wdsrel.add_valves(network, 2, prices=table)
+    assert plan.added[["link", "node"]].equals(wdsrel.add_valves(network, 2).added)
+    total = sum(prices[round(network.links["diameter_mm"][link])] for link in plan.added["link"])
+    assert plan.curve["cost"].tolist() == pytest.approx([0, 0, total])
+    assert f"for {total:,} EUR" in plan.summary()

@@ -1,4 +1,4 @@
-"""Choose where new isolation valves spare customers most."""
+"""Choose where new isolation valves lower customer outages most."""
 
 import argparse
 
@@ -10,8 +10,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser)
     limit = parser.add_mutually_exclusive_group(required=True)
     limit.add_argument("--count", type=int, metavar="K", help="the most valves to add")
-    limit.add_argument("--budget", metavar="B", help="or an amount, or a share of the pipes' cost")
-    parser.add_argument("--valve-prices", dest="prices", metavar="FILE", help="diameter_mm,cost")
+    limit.add_argument(
+        "--budget",
+        metavar="B",
+        help="the most to spend: an amount, or a percentage of the cost of building the network",
+    )
+    options.add_valve_prices(parser, "prices")
     options.add_rates(parser)
 
 

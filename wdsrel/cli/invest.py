@@ -9,24 +9,37 @@ from wdsrel.cli import design_options, options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser)
     parser.add_argument(
-        "--budget", required=True, help="an amount, or a share of the network's cost (2%%)"
+        "--budget",
+        required=True,
+        help="the most to spend: an amount, or a percentage. 3%% means 3%% of the cost of building "
+        "the whole network",
     )
     parser.add_argument(
         "--levers",
         type=lambda text: text.split(","),
         metavar="valves,loops,replacements",
-        help="(default: all)",
+        help="the kinds of work to consider (default: all three)",
     )
-    parser.add_argument("--loops", metavar="FILE", help="candidates: from_node,to_node,length_m")
+    parser.add_argument(
+        "--loops",
+        metavar="FILE",
+        help="a table of candidate loops: from_node,to_node "
+        "and, if known, length_m,diameter_mm,cost",
+    )
     parser.add_argument(
         "--longest-loop",
         dest="longest_loop_m",
         type=float,
         metavar="M",
-        help="to propose (default 300)",
+        help="without --loops, propose straight pipes up to this length in metres (default 300)",
     )
-    parser.add_argument("--catalog", metavar="FILE", help="pipe prices: diameter_mm,cost_per_m")
-    parser.add_argument("--valve-prices", metavar="FILE", help="diameter_mm,cost")
+    parser.add_argument(
+        "--catalog",
+        metavar="FILE",
+        help="a table of pipe prices: diameter_mm,cost_per_m "
+        "(default: a formula in US dollars of 1987)",
+    )
+    options.add_valve_prices(parser, "valve_prices")
     options.add_rates(parser)
     design_options.add_sizes(parser)
     design_options.add_limits(parser)

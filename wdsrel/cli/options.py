@@ -62,6 +62,15 @@ def add_rates(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_valve_prices(parser: argparse.ArgumentParser, name: str) -> None:
+    parser.add_argument(
+        "--valve-prices",
+        dest=name,
+        metavar="FILE",
+        help="a table of diameter_mm,cost (default: a valve costs as much as 30 m of its pipe)",
+    )
+
+
 def add_assessment(parser: argparse.ArgumentParser) -> None:
     add_network(parser)
     add_costs(parser)

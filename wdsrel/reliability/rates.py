@@ -63,7 +63,10 @@ class BreakRates:
         curve, own = self._curve(diameter_m).T, ~np.isnan(self.own_per_year)
         if not own.any():
             return (curve * self.length_km).T
-        scaled = self.own_per_year * (curve / self._curve(self.today_m))
+        # A curve that is zero at the existing size says nothing of how a pipe's own rate scales.
+        existing = self._curve(self.today_m)
+        factor = np.divide(curve, existing, out=np.ones(curve.shape), where=existing > 0)
+        scaled = self.own_per_year * factor
         return np.where(own, scaled, curve * self.length_km).T
 
     def new_per_km(self, diameter_m: Floats) -> Floats:

@@ -14,10 +14,12 @@ from wdsrel.io.table import Column, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network
 from wdsrel.network.prices import DIAMETER, commercial_series
-from wdsrel.reliability.supply_loss import Isolations
 
+# Each junction is paired with this many of the nearest. More gives more choice, and takes longer.
 _NEIGHBOURS = 10
+# Junctions drawn on one spot would otherwise be joined for nothing.
 _SHORTEST_M = 10.0
+_MOST_LISTED = 100_000
 _COLUMNS = (
     Column("from_node", "start(_node)?|from|node_?1"),
     Column("to_node", "end(_node)?|to|node_?2"),
@@ -36,7 +38,8 @@ def candidate_loops(
         loops = _proposed(model, points, longest_m, notes)
     else:
         loops = _listed(model, points, source, notes)
-    pipes, widest = slice(model.pipe_count), np.zeros(len(model.node_ids))
+    pipes = slice(model.pipe_count)
+    widest = np.zeros(len(model.node_ids))
     for ends in (model.start, model.end):
         np.maximum.at(widest, ends[pipes], model.diameter_m[pipes])
     usual = np.minimum(widest[loops["start"]], widest[loops["end"]]).clip(
@@ -58,19 +61,6 @@ def pressure_zones(model: Model) -> Ints:
     for number, members in enumerate(nx.connected_components(graph)):
         zone[list(members)] = number
     return zone
-
-
-def hoped_gains(loops: pd.DataFrame, isolations: Isolations, at_stake: Floats) -> Floats:
-    """A ceiling on each loop's gain: what is `at_stake` in segments that cut off one end."""
-    segment, first, last = isolations.runs[at_stake[isolations.runs[:, 0]] > 0].T
-    gains = np.zeros(len(loops))
-    ends = loops[["start", "end"]].to_numpy()
-    for at in range(0, len(loops), 200):
-        part = ends[at : at + 200, :, None]
-        cut = (first <= isolations.rank[part]) & (isolations.rank[part] < last)
-        outside = (isolations.segment[part] != segment).all(axis=1)
-        gains[at : at + 200] = ((cut[:, 0] != cut[:, 1]) & outside) @ at_stake[segment]
-    return gains * isolations.supplied[ends].all(axis=1)
 
 
 def _metre_coordinates(network: Network) -> Floats:
@@ -99,10 +89,8 @@ def _proposed(model: Model, points: Floats, longest_m: float, notes: list[str]) 
         )
     else:
         notes.append("No loops are proposed, as the file has no usable coordinates.")
-    zone, laid = (
-        pressure_zones(model),
-        {frozenset(pair) for pair in zip(model.start.tolist(), model.end.tolist(), strict=True)},
-    )
+    zone = pressure_zones(model)
+    laid = {frozenset(pair) for pair in zip(model.start.tolist(), model.end.tolist(), strict=True)}
     new = np.array(
         [u != v and frozenset((u, v)) not in laid for u, v in pairs.tolist()], dtype=bool
     )
@@ -132,8 +120,8 @@ def _listed(model: Model, points: Floats, source: TableSource, notes: list[str])
         raise table.error(
             int(row), "a loop needs two different nodes, and a length or their coordinates"
         )
-    if len(table) > 100_000:
-        raise InputError(f"{table.name}: over the limit of 100,000 candidate loops")
+    if len(table) > _MOST_LISTED:
+        raise InputError(f"{table.name}: over the limit of {_MOST_LISTED:,} candidate loops")
     return pd.DataFrame(
         {"start": start, "end": end, "length_m": length_m, "diameter_m": diameter_m, "cost": cost}
     )

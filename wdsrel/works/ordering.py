@@ -9,61 +9,64 @@ import pandas as pd
 from wdsrel.core.arrays import Floats
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
-from wdsrel.works.state import State, Work
-from wdsrel.works.valve_plan import site_table
+from wdsrel.works.new_valves import valve_table
+from wdsrel.works.state import LEAST_COST, NetworkState, Work
 
 
-def _gains(today: State, final: State, works: Sequence[Work]) -> Floats:
-    """New valves change only their own segment's outages, so only a loop needs a fresh trace."""
-    model, count = final.network.model, len(today.breaks)
-    breaks = np.append(today.breaks, final.breaks[count:])
-    all_valves, old_valves = final.network.layer.ends, final.network.layer.ends.copy()
-    old_valves.ravel()[[site for work in works for site in work.sites]] = False
-    closed, valved = model.always_closed.copy(), np.zeros(len(breaks), dtype=bool)
-    closed[count : len(breaks)] = True
-    values = []
-    for work in (None, *works):
-        if work and work.lever == "loop":
-            closed[work.pipe] = False
-        if work is None or work.lever == "loop":
-            built = replace(model, always_closed=closed)
-            old, new = (Consequences.of(built, ends) for ends in (old_valves, all_valves))
-        elif work.lever == "valves":
-            valved |= old.pipe_segment == old.pipe_segment[work.sites[0] // 2]
-        else:
-            breaks[work.pipe] = work.breaks
-        exposures = (state.demand_share[state.pipe_segment] for state in (new, old))
-        values.append(breaks @ np.where(valved, *exposures))
-    return -np.diff(values)
-
-
-def ordered_works(today: State, final: State) -> pd.DataFrame:
+def ordered_works(existing: NetworkState, final: NetworkState) -> pd.DataFrame:
     """Works by gain for their cost. Each is tried in the order chosen, then in the order found."""
     cost = np.array([work.cost for work in final.works])
-    works = [
-        final.works[k]
-        for k in np.argsort(-_gains(today, final, final.works) / cost.clip(1e-9), kind="stable")
-    ]
+    ratio = _gains(existing, final, final.works) / cost.clip(LEAST_COST)
+    works = [final.works[k] for k in np.argsort(-ratio, kind="stable")]
     table = pd.DataFrame(
-        [(work.lever, _describe(final.network, work), work.cost) for work in works],
-        pd.RangeIndex(1, len(works) + 1, name="order"),
-        ["lever", "work", "cost"],
-    ).assign(gain=_gains(today, final, works))
-    return table.assign(
-        spent=table["cost"].cumsum(),
-        customer_outages_per_year=today.outages - table["gain"].cumsum(),
+        [(work.kind, _describe(final.network, work), work.cost) for work in works],
+        index=pd.RangeIndex(1, len(works) + 1, name="order"),
+        columns=["lever", "work", "cost"],
     )
+    table["gain"] = _gains(existing, final, works)
+    table["spent"] = table["cost"].cumsum()
+    table["customer_outages_per_year"] = existing.outages - table["gain"].cumsum()
+    return table
+
+
+def _gains(existing: NetworkState, final: NetworkState, works: Sequence[Work]) -> Floats:
+    """New valves change only their own segment's outages, so only a loop needs a fresh trace."""
+    model, count = final.network.model, len(existing.breaks)
+    breaks = np.append(existing.breaks, final.breaks[count:])
+    all_valves = final.network.layer.ends
+    old_valves = all_valves.copy()
+    old_valves.ravel()[[end for work in works for end in work.valve_ends]] = False
+    closed = model.always_closed.copy()
+    closed[count : len(breaks)] = True  # a loop that is not built yet
+    has_new_valves = np.zeros(len(breaks), dtype=bool)
+    outages = []
+    for work in (None, *works):
+        if work and work.kind == "loop":
+            closed[work.pipe] = False
+        if work is None or work.kind == "loop":
+            built = replace(model, always_closed=closed)
+            old = Consequences.of(built, old_valves)
+            new = Consequences.of(built, all_valves)
+        elif work.kind == "valves":
+            has_new_valves |= old.pipe_segment == old.pipe_segment[work.valve_ends[0] // 2]
+        else:
+            breaks[work.pipe] = work.breaks
+        share_lost = np.where(
+            has_new_valves, new.demand_share[new.pipe_segment], old.demand_share[old.pipe_segment]
+        )
+        outages.append(breaks @ share_lost)
+    return -np.diff(outages)
 
 
 def _describe(network: Network, work: Work) -> str:
+    if work.kind == "valves":
+        valves = valve_table(network, work.valve_ends).to_numpy()
+        return ", ".join(f"{link} at {node}" for link, node in valves)
     model, units = network.model, network.model.units
-    if work.lever == "valves":
-        return ", ".join(
-            f"{link} at {node}" for link, node in site_table(network, work.sites).to_numpy()
-        )
+    name = model.link_ids[work.pipe]
+    if work.kind == "loop":
+        start, end = model.start[work.pipe], model.end[work.pipe]
+        name += f" from {model.node_ids[start]} to {model.node_ids[end]}"
     length = f"{model.length_m[work.pipe] / units.length_m:,.0f} {units.length}"
-    size = f"{length} of {model.diameter_m[work.pipe] / units.diameter_m:g} {units.diameter}"
-    ends = (
-        f" from {model.node_ids[model.start[work.pipe]]} to {model.node_ids[model.end[work.pipe]]}"
-    )
-    return f"{model.link_ids[work.pipe]}{ends * (work.lever == 'loop')}, {size}"
+    diameter = f"{model.diameter_m[work.pipe] / units.diameter_m:g} {units.diameter}"
+    return f"{name}, {length} of {diameter}"

@@ -1,6 +1,6 @@
 """`add_valves`: where new isolation valves spare customers most."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,17 +10,18 @@ from wdsrel.core.amounts import resolve_amount
 from wdsrel.core.arrays import Floats
 from wdsrel.core.checks import require_number, require_whole
 from wdsrel.core.errors import InputError
-from wdsrel.core.wording import counted, some
+from wdsrel.core.wording import argument, counted, figure, some
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network
-from wdsrel.network.prices import read_catalog, read_valve_prices
+from wdsrel.network.prices import money, read_catalog, read_valve_prices
 from wdsrel.reliability.assessment import assess
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
-from wdsrel.works.valve_search import best_valves
+from wdsrel.works.new_valves import valve_table, with_valves_at
+from wdsrel.works.valve_search import ValveSet, best_valves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ class ValvePlan(Result):
     Attributes
     ----------
     added
-        The new valves: `link`, `node`, and with a budget their `cost`.
+        The new valves: `link`, `node`, and with a budget or prices their `cost`.
     curve
         The least customer outages for each number of valves. Each row is its own best set.
     before, after
@@ -44,6 +45,7 @@ class ValvePlan(Result):
     after: Assessment
     added: pd.DataFrame
     curve: pd.DataFrame
+    _currency: str
     _title = "Where to add valves"
 
     @property
@@ -54,7 +56,7 @@ class ValvePlan(Result):
         """Customer outages against the number of valves added."""
         from wdsrel.works.plots import plot_valve_curve
 
-        return plot_valve_curve(self, ax)
+        return plot_valve_curve(self.curve, ax)
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -67,15 +69,16 @@ class ValvePlan(Result):
         old, new = self.before.customer_outages_per_year, self.after.customer_outages_per_year
         if self.added.empty:
             return [
-                f"No new valves within the limit lower the {old:.6g} outages a year for the "
+                f"No new valves within the limit lower the {figure(old)} outages a year for the "
                 "average customer."
             ]
-        cost = f", for {self.added['cost'].sum():,.0f}" if "cost" in self.added else ""
+        valves = counted(len(self.added), "valve")
+        if "cost" in self.added:
+            valves += f", for {money(self.added['cost'].sum(), self._currency)},"
         places = (f"{link} at {node}" for link, node in self.added[["link", "node"]].to_numpy())
         return [
-            f"Adding {counted(len(self.added), 'valve')}{cost} takes the average customer's "
-            "outages "
-            f"from {old:.6g} to {new:.6g} a year, {1 - new / old:.1%} fewer.",
+            f"Adding {valves} takes the average customer's outages "
+            f"from {figure(old)} to {figure(new)} a year, {1 - new / old:.1%} fewer.",
             f"They go on: {some(places, 12)}.",
         ]
 
@@ -88,18 +91,6 @@ class ValvePlan(Result):
         return {"new_valves": self.added, "gain": self.curve, "valves": self.network.valves}
 
 
-def with_sites(network: Network, sites: tuple[int, ...]) -> Network:
-    ends = network.layer.ends.copy()
-    ends.ravel()[list(sites)] = True
-    return replace(network, layer=replace(network.layer, ends=ends))
-
-
-def site_table(network: Network, sites: tuple[int, ...]) -> pd.DataFrame:
-    return with_sites(
-        replace(network, layer=replace(network.layer, ends=network.layer.ends & False)), sites
-    ).valves
-
-
 def add_valves(
     network: Network,
     count: int | None = None,
@@ -108,47 +99,87 @@ def add_valves(
     prices: TableSource | None = None,
     break_rates: RateSource | None = None,
 ) -> ValvePlan:
-    """Choose the pipe ends at which valves lower customer outages most.
+    """Choose the pipe ends at which new valves lower customer outages most.
 
-    Give `count`, or a `budget` with `prices`, a table of ``diameter_mm, cost``. Valves that would
-    gain nothing are not added.
+    Valves that would gain nothing are not added.
+
+    Parameters
+    ----------
+    network
+        From `load`, with the valves that it has now.
+    count
+        The most valves to add. Give this or `budget`.
+    budget
+        The most to spend: an amount, or a percentage of the cost of building the whole network.
+    prices
+        A table of ``diameter_mm, cost``. With a `count`, prices do not change the choice, but the
+        cost is reported. With a `budget` and no prices, a valve costs as much as 30 m of its pipe.
+    break_rates
+        As for `assess`.
+
+    Returns
+    -------
+    ValvePlan
+        The valves `added`, the assessments `before` and `after`, and the `curve` of their gain.
+
+    Examples
+    --------
+    >>> import wdsrel
+    >>> town = wdsrel.load("networks/synthetic_town.inp", "networks/synthetic_town_valves.csv")
+    >>> plan = add_valves(town, 3)
+    >>> len(plan.added), len(plan.network.valves)
+    (3, 97)
     """
     if (count is None) == (budget is None):
-        raise InputError("give either a count of valves or a budget")
-    before, notes = assess(network, break_rates=break_rates), list[str]()
+        raise InputError(
+            f"give either a count of valves or a budget ({argument('count')} or "
+            f"{argument('budget')})"
+        )
+    before = assess(network, break_rates=break_rates)
     if not len(before.pipes):
         raise InputError(f"{network.file.name} has no pipes to put valves on")
     diameter_m = network.model.diameter_m[: len(before.pipes)]
-    each: Floats = np.ones(len(diameter_m))
-    if count is not None:
+    notes: list[str] = []
+    catalog = read_valve_prices(prices, read_catalog(None), notes)
+    price = catalog.price(diameter_m)
+    if prices is not None:
+        notes += catalog.assumptions(diameter_m)
+    if budget is None:
         limit = float(require_whole("count", count, 1))
+        weight = np.ones_like(price)
     else:
-        catalog = read_valve_prices(prices, read_catalog(None), notes)
-        limit, each = (
-            require_number("budget", resolve_amount("budget", budget or 0, before.cost)),
-            catalog.price(diameter_m),
-        )
-        notes += catalog.assumptions(diameter_m) if prices is not None else ()
+        limit = require_number("budget", resolve_amount("budget", budget, before.cost))
+        weight = price
     breaks = before.pipes["breaks_per_year"].to_numpy()
-    options = best_valves(network.model, network.layer.ends, breaks, each, limit)
-    sites = tuple(sorted(options[-1].sites))
-    added = site_table(network, sites)
-    curve = pd.DataFrame(
-        [(len(o.sites), o.gain, o.cost) for o in options], columns=["valves", "gain", "cost"]
-    )
-    curve = curve.drop_duplicates("valves", keep="last").set_index("valves").sort_index()
-    if count is not None:
-        curve = curve[["gain"]].reindex(pd.RangeIndex(len(sites) + 1, name="valves")).ffill()
+    sets = best_valves(network.model, network.layer.ends, breaks, weight, limit)
+    ends = tuple(sorted(sets[-1].ends))
+    added = valve_table(network, ends).assign(cost=_prices_at(ends, price))
+    curve = _curve(sets, price, before.customer_outages_per_year)
+    if budget is None:
+        curve = curve.reindex(pd.RangeIndex(len(ends) + 1, name="valves")).ffill()
+    if budget is None and prices is None:  # money plays no part
+        added = added.drop(columns="cost")
+        curve = curve.drop(columns="cost")
+        notes.clear()
     return ValvePlan(
         before=before,
-        after=assess(with_sites(network, sites), break_rates=break_rates),
-        added=added
-        if count is not None
-        else added.assign(cost=each[np.array(sites, dtype=int) // 2]),
-        curve=curve.assign(
-            customer_outages_per_year=before.customer_outages_per_year - curve["gain"]
-        ),
+        after=assess(with_valves_at(network, ends), break_rates=break_rates),
+        added=added,
+        curve=curve,
         assumptions=before.assumptions + tuple(notes),
         settings={**before.settings, "count": count, "budget": budget, "prices": prices},
+        _currency=catalog.currency,
         _inputs=before._inputs + input_files(prices),
     )
+
+
+def _prices_at(ends: tuple[int, ...], price_by_pipe: Floats) -> Floats:
+    return price_by_pipe[np.array(ends, dtype=int) // 2]
+
+
+def _curve(sets: list[ValveSet], price_by_pipe: Floats, outages: float) -> pd.DataFrame:
+    """The best of the sets with each number of valves."""
+    rows = [(len(s.ends), s.gain, _prices_at(s.ends, price_by_pipe).sum()) for s in sets]
+    curve = pd.DataFrame(rows, columns=["valves", "gain", "cost"])
+    curve = curve.drop_duplicates("valves", keep="last").set_index("valves").sort_index()
+    return curve.assign(customer_outages_per_year=outages - curve["gain"])

@@ -1,0 +1,122 @@
+"""The result of `invest`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from wdsrel.core.wording import counted, figure
+from wdsrel.io.text import FilePath
+from wdsrel.network.network import Network
+from wdsrel.network.prices import money
+from wdsrel.reliability.result import Assessment
+from wdsrel.report.map_view import MapView
+from wdsrel.report.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The summary lists this many jobs, each in at most this many letters. The table has all.
+_JOBS_SHOWN = 10
+_JOB_LETTERS = 70
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Investment(Result):
+    """Works within a budget. EPANET has checked the network with all of them done.
+
+    Attributes
+    ----------
+    before, after
+        The assessments of the existing network, and of the network with the works done.
+    budget
+        The budget, as an amount.
+    works
+        In order, with each one's cost, and its gain in customer outages after those before it.
+    curves
+        Customer outages against spending, for the mix and for each kind of work alone.
+    refused_loops
+        Those that would have paid, but failed in EPANET, with the `cause`.
+    """
+
+    before: Assessment
+    after: Assessment
+    works: pd.DataFrame
+    curves: pd.DataFrame
+    refused_loops: pd.DataFrame
+    budget: float
+    _work_by_pipe: pd.Series
+    _currency: str
+    _title = "Where to invest"
+    _file_patterns = ("design*.inp",)
+
+    @property
+    def network(self) -> Network:
+        """The network with its new pipes, sizes and valves."""
+        return self.after.network
+
+    def write_inp(self, path: FilePath) -> None:
+        """Write the user's own file with the new pipes and diameters."""
+        self.network.write_inp(path)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The mix beside each kind of work alone."""
+        from wdsrel.works.plots import plot_spending
+
+        return plot_spending(self.curves, self._currency, ax)
+
+    def _outages_alone(self) -> dict[str, float]:
+        last = self.curves.groupby("strategy", sort=False)["customer_outages_per_year"].last()
+        return last.drop("mix").to_dict()
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            "before": self.before._figures(),
+            "after": self.after._figures(),
+            "budget": self.budget,
+            "spent": self.works["cost"].sum(),
+            "works": self.works.reset_index().to_dict("records"),
+            "refused_loops": self.refused_loops.to_dict("records"),
+            "levers_alone": self._outages_alone(),
+        }
+
+    def _headline(self) -> list[str]:
+        old = figure(self.before.customer_outages_per_year)
+        new = figure(self.after.customer_outages_per_year)
+        spent = money(self.works["cost"].sum())
+        alone = (f"{kind} {figure(value)}" for kind, value in self._outages_alone().items())
+        lines = [
+            f"Spending {spent} of {money(self.budget, self._currency)} on "
+            f"{counted(len(self.works), 'job')} takes the average customer's outages "
+            f"from {old} to {new} a year.",
+            f"Each kind of work alone would reach: {', '.join(alone)}.",
+        ]
+        if len(self.refused_loops):
+            start, end, cause = self.refused_loops.iloc[0]
+            count = counted(len(self.refused_loops), "loop")
+            lines.append(f"EPANET refused {count}, such as {start} to {end}: {cause}.")
+        if len(self.works):
+            lines.append("The jobs, best first. The gain is in outages a year, average customer.")
+        for job in self.works.head(_JOBS_SHOWN).itertuples():
+            what = job.work if len(job.work) <= _JOB_LETTERS else job.work[:_JOB_LETTERS] + "..."
+            worth = f"cost {money(job.cost)}, gain {figure(job.gain)}"
+            lines.append(f"  {job.Index:>2}. {job.lever}: {what} ({worth})")
+        if len(self.works) > _JOBS_SHOWN:
+            lines.append(f"  and {len(self.works) - _JOBS_SHOWN:,} more")
+        return lines
+
+    def _map(self) -> MapView:
+        return self.after._map().led_by("Works", self._work_by_pipe)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        rates = self.after.pipes[["breaks_per_year"]]
+        return {
+            "works": self.works,
+            "levers": self.curves,
+            "refused_loops": self.refused_loops,
+            "valves": self.network.valves,
+            "break_rates": rates,
+        }
+
+    def _other_files(self) -> dict[str, bytes]:
+        return {"design.inp": self.network.file.to_bytes()}

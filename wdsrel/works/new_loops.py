@@ -1,0 +1,161 @@
+"""New loop pipes as a kind of work: each is chosen by the layout, and then checked in EPANET."""
+
+import contextlib
+import heapq
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.core.arrays import Floats, Mask, sum_by
+from wdsrel.hydraulics.delivery import Deliveries
+from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.scenario import Scenario
+from wdsrel.hydraulics.toolkit import LinkKind
+from wdsrel.network.network import Network
+from wdsrel.reliability.consequences import Consequences
+from wdsrel.reliability.shutdowns import Shutdown
+from wdsrel.works.state import LEAST_COST, LEAST_GAIN, Conditions, NetworkState, Work
+
+# More traces of supply and more checks in EPANET find more loops, and take longer.
+_MOST_TRACES = 400
+_MOST_CHECKS = 80
+# Each takes longer in a larger network, so above this size it gets fewer, down to this share.
+_FULL_SEARCH_PIPES = 1500
+_LEAST_SEARCH_SHARE = 0.1
+# The share of the rescued demand that a loop must deliver. A higher one refuses more thin loops.
+_CARRIED_SHARE = 0.9
+# Candidates whose ceilings are worked out at once. More is quicker, and needs more memory.
+_BATCH = 200
+
+
+class RefusedLoop(NamedTuple):
+    from_node: str
+    to_node: str
+    cause: str
+
+
+def add_loops(
+    conditions: Conditions, state: NetworkState, loops: pd.DataFrame, budget: float
+) -> tuple[list[NetworkState], list[RefusedLoop]]:
+    """The state after each further loop, best for its cost first; and those EPANET refuses."""
+    names = state.network.model.node_ids
+    costs = _costs(conditions, loops)
+    ceilings = _gain_ceilings(state, loops) / costs
+    # A loop's gain mostly falls as others are built, so it is traced again only when it leads.
+    # An entry is minus the gain for the cost, the loop, and the number of states when traced.
+    queue = [(-ratio, loop, -1) for loop, ratio in enumerate(ceilings.tolist()) if ratio > 0]
+    heapq.heapify(queue)
+    share = float(np.clip(_FULL_SEARCH_PIPES / len(state.breaks), _LEAST_SEARCH_SHARE, 1))
+    traces_left = int(share * _MOST_TRACES)
+    checks_left = int(share * _MOST_CHECKS)
+    states = [state]
+    refused = []
+    while queue and checks_left:
+        _, loop, traced_at = heapq.heappop(queue)
+        state = states[-1]
+        if state.cost + costs[loop] > budget:
+            continue
+        [pipe] = loops.iloc[[loop]].itertuples()
+        if traced_at == len(states):
+            checks_left -= 1
+            looped = _with_loop(conditions, state, pipe, float(costs[loop]))
+            if cause := _why_refused(conditions, state, looped):
+                refused.append(RefusedLoop(names[pipe.start], names[pipe.end], cause))
+            else:
+                states.append(looped)
+        elif traces_left:
+            traces_left -= 1
+            after = Consequences.of(*_layout_with_pipe(state.network, pipe.start, pipe.end))
+            gain = state.outages - state.breaks @ after.demand_share[after.pipe_segment[:-1]]
+            if gain > LEAST_GAIN:
+                heapq.heappush(queue, (-gain / costs[loop], loop, len(states)))
+    return states, refused
+
+
+def _costs(conditions: Conditions, loops: pd.DataFrame) -> Floats:
+    """The user's own cost, or else that of the pipe and its two valves."""
+    diameter_m = loops["diameter_m"].to_numpy()
+    pipe = conditions.pipe_prices.price(diameter_m) * loops["length_m"].to_numpy()
+    priced = pipe + 2 * conditions.valve_prices.price(diameter_m)
+    return np.where(loops["cost"].isna(), priced, loops["cost"]).clip(LEAST_COST)
+
+
+def _gain_ceilings(state: NetworkState, loops: pd.DataFrame) -> Floats:
+    """A loop can save at most the unintended outages of segments that cut off one of its ends."""
+    consequences = state.consequences
+    isolations, demand = consequences.isolations, consequences.demand_m3s
+    unintended = consequences.demand_share - isolations.inside(demand) / (demand.sum() or 1)
+    breaks = sum_by(consequences.pipe_segment, state.breaks, len(unintended))
+    at_stake = breaks * unintended.clip(0)
+    segment, first, last = isolations.runs[at_stake[isolations.runs[:, 0]] > 0].T
+    gains = np.zeros(len(loops))
+    ends = loops[["start", "end"]].to_numpy()
+    for at in range(0, len(loops), _BATCH):
+        batch = ends[at : at + _BATCH, :, None]
+        cut = (first <= isolations.rank[batch]) & (isolations.rank[batch] < last)
+        outside = (isolations.segment[batch] != segment).all(axis=1)
+        gains[at : at + _BATCH] = ((cut[:, 0] != cut[:, 1]) & outside) @ at_stake[segment]
+    return gains * isolations.supplied[ends].all(axis=1)
+
+
+def _layout_with_pipe(network: Network, start: int, end: int) -> tuple[Model, Mask]:
+    """Just enough of the network with one more pipe, valved at both ends, to trace supply."""
+    model, at = network.model, network.model.pipe_count
+    added = {
+        "link_kind": LinkKind.PIPE,
+        "start": start,
+        "end": end,
+        "always_closed": False,
+        "direction": 0,
+    }
+    arrays: dict = {
+        name: np.insert(getattr(model, name), at, value) for name, value in added.items()
+    }
+    valved = np.insert(network.layer.ends, at, True, axis=0)
+    return replace(model, link_ids=(*model.link_ids, ""), **arrays), valved
+
+
+def _with_loop(conditions: Conditions, state: NetworkState, pipe: Any, cost: float) -> NetworkState:
+    network = state.network._with_pipe(pipe.start, pipe.end, pipe.length_m, pipe.diameter_m)
+    breaks = conditions.rates.new_per_km(np.array([pipe.diameter_m])) * pipe.length_m / 1e3
+    work = Work("loop", cost, pipe=len(state.breaks))
+    return NetworkState(network, np.append(state.breaks, breaks), (*state.works, work))
+
+
+def _why_refused(conditions: Conditions, old: NetworkState, new: NetworkState) -> str:
+    if missed := conditions.missed_limits(new.network.model):
+        return f"the network then misses {missed[0]}"
+    if not _carries_the_water(conditions, old, new):
+        return "it cannot carry the water in a shutdown"
+    return ""
+
+
+def _carries_the_water(conditions: Conditions, old: NetworkState, new: NetworkState) -> bool:
+    """Whether the loop, at the peak hour, supplies those it rescues where it gains most."""
+    pipe = int((old.breaks * (old.share_lost - new.share_lost[:-1])).argmax())
+    was, now = _shutdown(old, pipe), _shutdown(new, pipe)
+    rescued = np.setdiff1d(was.nodes[was.nodes < old.network.model.junction_count], now.nodes)
+    with contextlib.closing(Deliveries(new.network.model, _peak(conditions, new))) as deliveries:
+        usual = deliveries.today
+        shut = deliveries.without(now.links, now.nodes)
+    usual_m3s = (usual.demand_m3s - usual.shortfall_m3s)[rescued].sum()
+    shut_m3s = (shut.demand_m3s - shut.shortfall_m3s)[rescued].sum()
+    return shut.converged and shut_m3s >= _CARRIED_SHARE * usual_m3s
+
+
+def _shutdown(state: NetworkState, pipe: int) -> Shutdown:
+    segment = state.consequences.pipe_segment[pipe]
+    return Shutdown.of_segment(state.network.model, state.consequences.isolations, segment)
+
+
+def _peak(conditions: Conditions, state: NetworkState) -> Scenario:
+    """The existing network's peak hour. New pipes move the pumps' and valves' positions along."""
+    moment, existing = conditions.peak.moment, conditions.existing_pipes
+    added = len(state.breaks) - existing
+    links = tuple(
+        (link + added if link >= existing else link, is_open, setting)
+        for link, is_open, setting in moment.links
+    )
+    return replace(conditions.peak, moment=replace(moment, links=links))
