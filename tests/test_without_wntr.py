@@ -27,6 +27,7 @@ search = ["--hours", "0", "--evaluations", "20", "--workers", "1", "--out", "res
 assert main(["optimize", town, "--valves", valves, *search]) == 0
 assert wdsrel.assess(wdsrel.load(town)).versions["wntr"] == "not installed"
 assert main(["reliability", "Net3"]) == 2
+assert main(["reliability", "mistyped"]) == 2
 try:
     wdsrel.load(town).to_wntr()
 except wdsrel.WdsrelError as error:
@@ -39,7 +40,8 @@ def test_all_else_works_and_a_call_that_needs_wntr_says_how_to_get_it(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "results/report.html").exists()
-    network, conversion = done.stderr.splitlines()
-    assert "Net3, needs WNTR" in network
+    network, mistyped, conversion = done.stderr.splitlines()
+    assert "Net3 needs WNTR" in network
+    assert mistyped.endswith("mistyped: no such file")
     assert "to_wntr() needs WNTR" in conversion
     assert "pip install" in conversion

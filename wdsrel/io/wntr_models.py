@@ -11,8 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from wdsrel.core.errors import InputError, WdsrelError
+from wdsrel.core.wording import some
 from wdsrel.io.inp import QUOTED_SPACE, InpFile, Row
 from wdsrel.io.inp_dialects import row_text
+
+_SHIPPED = ("net1", "net2", "net3", "net6", "ky4", "ky10")
 
 
 def require_wntr(purpose: str) -> None:
@@ -23,12 +26,19 @@ def require_wntr(purpose: str) -> None:
         )
 
 
-def shipped_networks() -> dict[str, Path]:
-    """The models inside the WNTR package, by name."""
-    require_wntr("no such file; a network given by its name, such as Net3,")
+def shipped_network(name: str) -> Path:
+    """The file of a model inside the WNTR package."""
+    if name.lower() in _SHIPPED:
+        require_wntr(f"the example network {name}")
     spec = importlib.util.find_spec("wntr")
-    folder = Path(spec.origin).parent if spec and spec.origin else Path()
-    return {path.stem: path for path in sorted(folder.glob("library/networks/*.inp"))}
+    if spec is None or spec.origin is None:
+        raise InputError(f"{name}: no such file")
+    paths = sorted(Path(spec.origin).parent.glob("library/networks/*.inp"))
+    for path in paths:
+        if path.stem.lower() == name.lower():
+            return path
+    names = some((path.stem for path in paths), 10)
+    raise InputError(f"{name}: no such file, nor one of WNTR's models ({names})")
 
 
 def is_wntr_model(value: object) -> bool:

@@ -24,7 +24,7 @@ from wdsrel.io.inp import InpFile
 from wdsrel.io.output import input_files, write_files
 from wdsrel.io.table import TableSource
 from wdsrel.io.text import FilePath, read_bytes
-from wdsrel.io.wntr_models import is_wntr_model, rows_to_wntr, shipped_networks, wntr_to_inp
+from wdsrel.io.wntr_models import is_wntr_model, rows_to_wntr, shipped_network, wntr_to_inp
 from wdsrel.network.caveats import engine_caveats, supply_caveats, valve_hint
 from wdsrel.network.valves import ValveLayer, valve_layer
 
@@ -223,8 +223,4 @@ def _locate(source: FilePath) -> Path:
     path = Path(source)
     if os.path.isfile(path) or path.suffix or len(path.parts) != 1:  # noqa: PTH113
         return path
-    shipped = shipped_networks()
-    for name, model in shipped.items():
-        if name.lower() == path.name.lower():
-            return model
-    raise InputError(f"{source}: no such file, nor one of WNTR's models ({some(shipped, 10)})")
+    return shipped_network(path.name)
