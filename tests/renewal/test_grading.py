@@ -7,7 +7,7 @@ from support import kitchener, wntr_results
 
 import wdsrel
 from wdsrel.renewal.scheme import read_scheme
-from wdsrel.renewal.specht import encode
+from wdsrel.renewal.training import encode
 
 SCHEME = """format_version = 1
 kernel = "gaussian"

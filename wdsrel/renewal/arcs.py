@@ -7,7 +7,7 @@ from scipy import sparse
 
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.core.highs import solve_programme
-from wdsrel.renewal.paths import MAINTAIN, REPLACE, Renewal, step
+from wdsrel.renewal.problem import MAINTAIN, REPLACE, Renewal, step
 
 
 def list_arcs(problem: Renewal, most: float = math.inf) -> Ints | None:

@@ -10,8 +10,8 @@ import numpy as np
 from wdsrel.core.arrays import Floats
 from wdsrel.core.errors import InfeasibleError
 from wdsrel.renewal.arcs import list_arcs, solve_arcs
-from wdsrel.renewal.decomposition import Master, fit_budgets, within
-from wdsrel.renewal.paths import Plans, Renewal
+from wdsrel.renewal.column_generation import Master, fit_budgets, within
+from wdsrel.renewal.problem import Plans, Renewal
 
 # Up to the first, HiGHS proves the optimum in moments; beyond the second it is of no help.
 _EXACT_ARCS, _MOST_ARCS = 3000, 60_000

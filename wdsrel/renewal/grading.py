@@ -23,7 +23,7 @@ from wdsrel.io.table import TableSource, header_key
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network, require_network
 from wdsrel.renewal.scheme import GRADES, KERNELS, Scheme, read_scheme
-from wdsrel.renewal.specht import encode, log_kernel, train
+from wdsrel.renewal.training import encode, log_kernel, train
 from wdsrel.report.result import Result
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from wdsrel.io.dates import FIRST_YEAR, read_dates
 from wdsrel.io.table import PIPE_ID, Column, Table, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.prices import DIAMETER, PRICE_NAMES, PRICE_UNITS, Catalog
-from wdsrel.renewal.paths import ACTIONS
+from wdsrel.renewal.problem import ACTIONS
 
 Budget: TypeAlias = float | str | Sequence[float] | Mapping[int, float] | TableSource
 

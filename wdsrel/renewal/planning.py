@@ -20,7 +20,7 @@ from wdsrel.renewal import policies
 from wdsrel.renewal.budgeting import explain_failure, solve_within
 from wdsrel.renewal.grading import Grades
 from wdsrel.renewal.inputs import Budget, read_budgets, read_pins, read_pipes
-from wdsrel.renewal.paths import ACTIONS, MAINTAIN, Plans, Renewal, by_state
+from wdsrel.renewal.problem import ACTIONS, MAINTAIN, Plans, Renewal, by_state
 from wdsrel.report.result import Result
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from wdsrel.renewal.paths import ACTIONS
+from wdsrel.renewal.problem import ACTIONS
 from wdsrel.report.style import BLUE, GREY, ORANGE, chart
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints
-from wdsrel.renewal.paths import MAINTAIN, REPLACE, Plans, Renewal, step
+from wdsrel.renewal.problem import MAINTAIN, REPLACE, Plans, Renewal, step
 
 
 def end_of_life(problem: Renewal) -> Plans:

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.core.highs import solve_programme
-from wdsrel.renewal.paths import Plans, Renewal
+from wdsrel.renewal.problem import Plans, Renewal
 
 _BLOCKS = 100
 _MOST_ROUNDS, _MOST_DIVES = 400, 6
