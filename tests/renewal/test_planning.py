@@ -1,6 +1,9 @@
+import dataclasses
 import itertools
 import re
+import types
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +13,7 @@ from scipy.optimize import LinearConstraint, milp
 from support import BREAKS, NETWORKS, PIPES, TOWN, TOWN_VALVES
 
 import wdsrel
-from wdsrel.renewal import budgeting
+from wdsrel.renewal import budgeting, column_generation
 
 ACTIONS = ("maintain", "rehabilitate", "replace")
 
@@ -152,6 +155,67 @@ def test_both_solvers_against_the_papers_arc_model(seed, monkeypatch):
     decomposed = wdsrel.plan_renewal(pipes, 7, budget="80%")
     check(decomposed, pipes)
     assert decomposed.lower_bound - 1e-6 <= best <= decomposed.total_cost + 1e-6
+
+
+def tight_case(seed):
+    """Three pipes, a budget that raises the cost, and the optimum by enumeration; or None."""
+    pipes = random_pipes(seed, 3)
+    joint = enumerate_all(pipes, 4, 0.08)
+    peaks, costs = joint[:, :-1].max(axis=1), joint[:, -1]
+    budget = (peaks.min() + peaks[costs.argmin()]) / 2 + 0.01
+    best = costs[peaks <= budget].min()
+    return (pipes, budget, best) if best > costs.min() + 1 else None
+
+
+def test_the_bound_from_prices_alone_is_below_the_enumerated_optimum(monkeypatch):
+    monkeypatch.setattr(budgeting, "_MOST_ARCS", 0)
+    useful = 0
+    for pipes, budget, best in filter(None, map(tight_case, range(25))):
+        result = wdsrel.plan_renewal(pipes, 4, discount=0.08, budget=budget)
+        check(result, pipes, 0.08)
+        assert result.lower_bound - 1e-6 <= best <= result.total_cost + 1e-6
+        unbudgeted = wdsrel.plan_renewal(pipes, 4, discount=0.08)
+        useful += result.lower_bound > unbudgeted.total_cost + 0.5
+    assert useful >= 5
+
+
+@pytest.mark.parametrize("source", ["prices", "arc model"])
+def test_a_bound_above_the_cost_is_an_internal_error(source, monkeypatch):
+    pipes, budget, best = next(filter(None, map(tight_case, range(25))))
+    real = column_generation.MasterProgramme.best_prices
+
+    def wrong_prices(*arguments):
+        return dataclasses.replace(real(*arguments), bound=best + 1000)
+
+    if source == "prices":
+        monkeypatch.setattr(column_generation.MasterProgramme, "best_prices", wrong_prices)
+    else:
+        monkeypatch.setattr(budgeting, "solve_arcs", lambda *_: (None, best + 1000))
+    with pytest.raises(RuntimeError, match="internal error"):
+        wdsrel.plan_renewal(pipes, 4, discount=0.08, budget=budget)
+
+
+@pytest.mark.parametrize("fault", ["solve", "columns"])
+def test_a_failed_master_programme_spoils_neither_plan_nor_bound(fault, monkeypatch):
+    class Failing(highspy.Highs):
+        def getModelStatus(self):
+            if fault == "solve":
+                return highspy.HighsModelStatus.kSolveError
+            return super().getModelStatus()
+
+        def addCols(self, *arguments):
+            return highspy.HighsStatus.kError if fault == "columns" else super().addCols(*arguments)
+
+        def getSolution(self):
+            pytest.fail("the solution of a failed solve was read")
+
+    # Only the master programme gets the failing solver.
+    failing = types.SimpleNamespace(**vars(highspy) | {"Highs": Failing})
+    monkeypatch.setattr(column_generation, "highspy", failing)
+    pipes, budget, best = next(filter(None, map(tight_case, range(25))))
+    result = wdsrel.plan_renewal(pipes, 4, discount=0.08, budget=budget)
+    check(result, pipes, 0.08)
+    assert (result.total_cost, result.lower_bound) == pytest.approx((best, best), abs=1e-5)
 
 
 @pytest.mark.parametrize("distinct", [600, 3])

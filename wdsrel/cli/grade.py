@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--features",
         type=lambda text: text.split(","),
         metavar="A,B",
-        help="the columns to learn from",
+        help="with --train-on: the columns to learn from",
     )
 
 

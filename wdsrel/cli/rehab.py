@@ -12,7 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--years", type=int, required=True, metavar="T", help="years to plan")
     parser.add_argument(
         "--budget",
-        help="an amount a year, a table of year,budget, or a share of the unlimited peak (80%%)",
+        help="an amount a year; a table of year,budget; or a percentage, such as 80%%, of the "
+        "most expensive year of the plan with no budget",
     )
     parser.add_argument(
         "--discount", type=options.rate, metavar="R", help="0.03 or 3%% (default 0)"
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pins", metavar="FILE", help="pipe,year,action,rule to pin or forbid")
     parser.add_argument("--first-year", type=int, metavar="YEAR", help="what year 1 is called")
     parser.add_argument("--gap", type=options.rate, help="stop at this proven gap (default 0.1%%)")
-    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="(default 100)")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="roughly (default 100)")
     record_options.add_table(parser, "pipes")
     group = parser.add_argument_group("costs from a forecast")
     group.add_argument("--break-rates", metavar="JSON", help="break_model.json from `forecast`")
@@ -30,11 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> "wdsrel.RenewalPlan":
-    flat = args.budget is None or is_amount(args.budget)
+    is_number = args.budget is None or is_amount(args.budget)
     return wdsrel.plan_renewal(
         record_options.table(args, "pipes"),
         args.years,
-        budget=args.budget if flat else options.table(args, args.budget),
+        budget=args.budget if is_number else options.table(args, args.budget),
         break_rates=wdsrel.BreakModel.load(args.break_rates) if args.break_rates else None,
         network=options.optional_network(args),
         **options.given(

@@ -7,68 +7,80 @@ from scipy import sparse
 
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.core.highs import solve_programme
-from wdsrel.renewal.problem import MAINTAIN, REPLACE, Renewal, step
+from wdsrel.renewal.problem import MAINTAIN, REPLACE, RenewalProblem, next_state
 
 
-def list_arcs(problem: Renewal, most: float = math.inf) -> Ints | None:
+def list_arcs(problem: RenewalProblem, most: float = math.inf) -> Ints | None:
     """Rows of year, action, the three parts of the state, and pipe. None if over `most`."""
     states = np.vstack([np.zeros((3, problem.count), dtype=int), np.arange(problem.count)])
-    arcs, total = [], 0
+    arcs = []
+    total = 0
     for year in range(problem.years):
         allowed = problem.possible[(slice(None), *states)] & problem.permitted[year][:, states[3]]
         action, which = np.nonzero(allowed)
-        if (total := total + len(action)) > most:
+        total += len(action)
+        if total > most:
             return None
         arcs.append(np.vstack([np.full(len(action), year), action, states[:, which]]))
-        states = np.unique(np.vstack([step(states[:3, which], action), states[3, which]]), axis=1)
+        states = np.unique(
+            np.vstack([next_state(states[:3, which], action), states[3, which]]), axis=1
+        )
     return np.hstack(arcs)
 
 
 def solve_arcs(
-    problem: Renewal,
+    problem: RenewalProblem,
     arcs: Ints,
     budgets: Floats,
-    unit: float,
+    cost_unit: float,
     gap: float,
     seconds: float,
     start: Ints | None = None,
 ) -> tuple[Ints | None, float]:
     """The best actions found, and a lower bound, which is infinite if no plan fits."""
-    year, action, pipe, state = arcs[0], arcs[1], arcs[5], tuple(arcs[2:])
-    after, each = (*step(arcs[2:5], action), pipe), np.arange(len(year))
-    works = np.where(action == REPLACE, problem.replace_cost[pipe], problem.rehab_cost[pipe])
-    spending = np.where(action == MAINTAIN, problem.maintenance[state], works)
-    cost = problem.weights[year] * (spending + (action == MAINTAIN) * problem.outages[state])
-    inner = year < problem.years - 1
-    cost -= ~inner * problem.weights[-1] * problem.salvage[after]
+    year = arcs[0]
+    action = arcs[1]
+    pipe = arcs[5]
+    state = tuple(arcs[2:])
+    state_after = (*next_state(arcs[2:5], action), pipe)
+    each_arc = np.arange(len(year))
 
+    maintained = action == MAINTAIN
+    works = np.where(action == REPLACE, problem.replace_cost[pipe], problem.rehab_cost[pipe])
+    spending = np.where(maintained, problem.maintenance[state], works)
+    outages = np.where(maintained, problem.outages[state], 0)
+    cost = problem.discount_factors[year] * (spending + outages)
+    continues = year < problem.years - 1
+    cost -= np.where(continues, 0, problem.discount_factors[-1] * problem.salvage[state_after])
+
+    # One unit flows out of each pipe's first node, and is conserved at every later one.
     shape = (problem.years + 1, *problem.remaining.shape)
-    ends = [
-        np.ravel_multi_index((year, *state), shape),
-        np.ravel_multi_index((year + 1, *after), shape)[inner],
-    ]
-    nodes, node = np.unique(np.concatenate(ends), return_inverse=True)
-    signs = np.concatenate([np.ones(len(year)), -np.ones(inner.sum())])
-    flow = sparse.csr_array((signs, (node, np.concatenate([each, each[inner]]))))
+    tails = np.ravel_multi_index((year, *state), shape)
+    heads = np.ravel_multi_index((year + 1, *state_after), shape)[continues]
+    nodes, node = np.unique(np.concatenate([tails, heads]), return_inverse=True)
+    signs = np.concatenate([np.ones(len(tails)), -np.ones(len(heads))])
+    flow = sparse.csr_array((signs, (node, np.concatenate([each_arc, each_arc[continues]]))))
     supply = (nodes < problem.count).astype(float)
-    money = sparse.csr_array((spending / unit, (year, each)))
+    money = sparse.csr_array((spending / cost_unit, (year, each_arc)))
+
     taken = None
     if start is not None:
-        trail = problem.follow(start).states
-        on_path = [trail[part][year, pipe] == state[part] for part in range(3)]
+        visited = problem.follow(start).states
+        on_path = [visited[part][year, pipe] == state[part] for part in range(3)]
         taken = np.all([*on_path, start[year, pipe] == action], axis=0).astype(float)
     answer = solve_programme(
-        cost / unit,
+        cost / cost_unit,
         sparse.vstack([flow, money]),
         np.concatenate([supply, np.full(problem.years, -np.inf)]),
-        np.concatenate([supply, budgets / unit]),
+        np.concatenate([supply, budgets / cost_unit]),
         whole=True,
         seconds=seconds,
         gap=gap,
         start=taken,
     )
     if answer.values is None:
-        return None, answer.bound * unit
-    actions, used = np.empty((problem.years, problem.count), dtype=np.int8), answer.values > 0.5
+        return None, answer.bound * cost_unit
+    actions = np.empty((problem.years, problem.count), dtype=np.int8)
+    used = answer.values > 0.5
     actions[year[used], pipe[used]] = action[used]
-    return actions, answer.bound * unit
+    return actions, answer.bound * cost_unit

@@ -1,20 +1,29 @@
-"""Find the best plan within budgets, or explain why there is none."""
+"""Find the best plan within the budgets, and a lower bound on the cost of any plan."""
 
-import bisect
 import math
 import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wdsrel.core.arrays import Floats
-from wdsrel.core.errors import InfeasibleError
+from wdsrel.core.arrays import Floats, Ints
 from wdsrel.renewal.arcs import list_arcs, solve_arcs
-from wdsrel.renewal.column_generation import Master, fit_budgets, within
-from wdsrel.renewal.problem import Plans, Renewal
+from wdsrel.renewal.column_generation import MasterProgramme
+from wdsrel.renewal.plan_selection import select_plans
+from wdsrel.renewal.problem import Plans, RenewalProblem, keeps_budgets
+from wdsrel.renewal.shortest_paths import best_actions
 
 # Up to the first, HiGHS proves the optimum in moments; beyond the second it is of no help.
-_EXACT_ARCS, _MOST_ARCS = 3000, 60_000
+_EXACT_ARCS = 3000
+_MOST_ARCS = 60_000
+# Shares of the time limit: the most for the prices, and what is held back for the arc model.
+_PRICING_SHARE = 0.5
+_ARC_MODEL_SHARE = 0.6
+# The prices are sought to a tenth of the wanted gap, leaving the rest for whole plans.
+_PRICING_GAP_DIVISOR = 10
+_LOOSEST_PRICING_GAP = 1e-3
+# How far the solver's tolerances can lift a bound, as a share of the costs involved.
+_BOUND_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,74 +35,84 @@ class Solution:
 
 
 def solve_within(
-    problem: Renewal, free: Plans, budgets: Floats, gap: float, seconds: float
+    problem: RenewalProblem, unbudgeted: Plans, budgets: Floats, gap: float, seconds: float
 ) -> Solution:
-    """`free` is the best plan without budgets."""
-    if within(free.spending, budgets):
-        return Solution(free, float(free.cost.sum()))
-    deadline, unit = time.monotonic() + seconds, _unit(problem)
-    problem = _affordable(problem, budgets)
-    cheapest, values = problem.best_actions(np.zeros(problem.years))
-    if np.isinf(values).any():
+    """`unbudgeted` is the best plan without budgets. A `gap` of 1 or more accepts any plan."""
+    if keeps_budgets(unbudgeted.spending, budgets):
+        return Solution(unbudgeted, unbudgeted.total_cost)
+    deadline = time.monotonic() + seconds
+    cost_unit = _cost_unit(problem)
+    problem = _without_unaffordable_works(problem, budgets)
+    actions, minima = best_actions(problem, np.zeros(problem.years))
+    if np.isinf(minima).any():
         return Solution(None, math.inf)
-    free = problem.follow(cheapest)
-    master = Master(problem, budgets, unit)
-    master.add(free, care=0)
-    if master.least_overspending(deadline) > 1e-9 * unit:
+    cheapest = problem.follow(actions)
+    master = MasterProgramme(problem, budgets, cost_unit, cheapest)
+    if master.proves_infeasible(deadline):
         return Solution(None, math.inf)
-    prices = master.best_prices(min(gap / 10, 1e-3), time.monotonic() + seconds / 2)
-    bound, arcs = max(prices.bound, float(free.cost.sum())), list_arcs(problem, _MOST_ARCS)
-    share = 1 if arcs is None else 0.4
-    actions = fit_budgets(problem, budgets, prices, unit, gap, deadline - (1 - share) * seconds)
-    plans = None if actions is None else problem.follow(actions)
+
+    pricing_gap = min(gap / _PRICING_GAP_DIVISOR, _LOOSEST_PRICING_GAP)
+    relaxation = master.best_prices(pricing_gap, time.monotonic() + _PRICING_SHARE * seconds)
+    if relaxation.bound == -math.inf:  # HiGHS gave no prices; at zero prices, this is the bound
+        relaxation = replace(relaxation, bound=cheapest.total_cost)
+    arcs = list_arcs(problem, _MOST_ARCS)
+    held_back = 0.0 if arcs is None else _ARC_MODEL_SHARE * seconds
+    chosen = select_plans(problem, budgets, relaxation, cost_unit, gap, deadline - held_back)
+    solution = Solution(
+        plans=None if chosen is None else problem.follow(chosen),
+        bound=max(relaxation.bound, cheapest.total_cost),
+    )
     if arcs is not None:
-        gap = 0.0 if arcs.shape[1] <= _EXACT_ARCS and gap < 1 else gap
-        if plans is None or plans.cost.sum() - bound > gap * abs(plans.cost.sum()):
-            left = max(deadline - time.monotonic(), 1.0)
-            actions, proven = solve_arcs(problem, arcs, budgets, unit, gap, left, actions)
-            found = None if actions is None else problem.follow(actions)
-            if found and within(found.spending, budgets):
-                plans = found if plans is None or found.cost.sum() < plans.cost.sum() else plans
-            bound = max(bound, proven) if plans is None or math.isfinite(proven) else bound
-    return Solution(plans, bound if plans is None else min(bound, float(plans.cost.sum())))
+        solution = _close_gap(problem, arcs, budgets, solution, gap, deadline)
+    return _checked(solution, cost_unit)
 
 
-def explain_failure(
-    problem: Renewal, free: Plans, budgets: Floats, first_year: int, seconds: float
-) -> InfeasibleError:
-    """Name the first year whose budget cannot be kept along with the earlier ones."""
-    each, proven = seconds / 10, {}
+def _close_gap(
+    problem: RenewalProblem,
+    arcs: Ints,
+    budgets: Floats,
+    known: Solution,
+    gap: float,
+    deadline: float,
+) -> Solution:
+    """Solve the whole integer programme, unless the known plan is good enough."""
+    if arcs.shape[1] <= _EXACT_ARCS and gap < 1:
+        gap = 0.0
+    best = known.plans
+    if best is not None and best.total_cost - known.bound <= gap * abs(best.total_cost):
+        return known
+    seconds = max(deadline - time.monotonic(), 1.0)
+    start = None if best is None else best.actions
+    actions, bound = solve_arcs(problem, arcs, budgets, _cost_unit(problem), gap, seconds, start)
+    if actions is not None:
+        found = problem.follow(actions)
+        cheaper = best is None or found.total_cost < best.total_cost
+        if cheaper and keeps_budgets(found.spending, budgets):
+            best = found
+    return Solution(best, max(known.bound, bound))
 
-    def attempt(limits: Floats) -> Solution:
-        return solve_within(problem, free, limits, 1e6, each)
 
-    def fails(last: int) -> bool:
-        solution = attempt(np.where(np.arange(problem.years) <= last, budgets, np.inf))
-        proven[last] = solution.bound == math.inf
-        return solution.plans is None
-
-    year = min(bisect.bisect_left(range(problem.years), True, key=fails), problem.years - 1)
-    # A loose search is enough: whatever it returns has been seen to work.
-    flat = math.ceil(free.spending.sum(axis=1).max())
-    too_low = max(budgets.min(), flat / 1000)
-    while flat > max(1.05 * too_low, too_low + 2):
-        middle = math.ceil((flat * too_low) ** 0.5)
-        works = attempt(np.full(problem.years, float(middle))).plans is not None
-        flat, too_low = (middle, too_low) if works else (flat, middle)
-    verdict = "no plan can keep" if proven.get(year) else "no plan was found in time that keeps"
-    return InfeasibleError(
-        f"{verdict} the budget of {budgets[year]:,.2f} in year {first_year + year}"
-        f"{' along with those of the years before' * (year > 0)}. "
-        f"A flat budget of {flat} a year works"
+def _checked(solution: Solution, cost_unit: float) -> Solution:
+    """A bound that passes the plan's cost by rounding proves it optimal. By more, it is wrong."""
+    plans = solution.plans
+    if plans is None or solution.bound <= plans.total_cost:
+        return solution
+    if solution.bound - plans.total_cost <= _BOUND_ROUNDING * (
+        np.abs(plans.cost).sum() + cost_unit
+    ):
+        return Solution(plans, plans.total_cost)
+    raise RuntimeError(
+        f"internal error: the lower bound, {solution.bound:.10g}, is above the cost of a plan "
+        f"that keeps the budgets, {plans.total_cost:.10g}; please report this"
     )
 
 
-def _affordable(problem: Renewal, budgets: Floats) -> Renewal:
-    """Bar works that cost more than a whole year's budget, which the relaxation would split."""
-    costs = np.array([0 * problem.rehab_cost, problem.rehab_cost, problem.replace_cost])
-    return replace(problem, permitted=problem.permitted & (costs <= budgets[:, None, None]))
+def _without_unaffordable_works(problem: RenewalProblem, budgets: Floats) -> RenewalProblem:
+    """Forbid works that cost more than a whole year's budget, which the relaxation would split."""
+    by_action = np.array([np.zeros(problem.count), problem.rehab_cost, problem.replace_cost])
+    return replace(problem, permitted=problem.permitted & (by_action <= budgets[:, None, None]))
 
 
-def _unit(problem: Renewal) -> float:
+def _cost_unit(problem: RenewalProblem) -> float:
     """A typical pipe's cost, which keeps the programmes' numbers near 1."""
     return float(problem.replace_cost.mean() or problem.maintenance[0, 0, 0].mean()) or 1.0

@@ -1,9 +1,9 @@
-"""Plan under budgets by putting a price on each year's money (column generation).
+"""Put a price on each year's money, by column generation.
 
 At any prices the pipes are independent, and the sum of their shortest paths, less the value of the
 budgets, is a proven lower bound. The master programme mixes plans for blocks of pipes to find the
-best prices. An integer programme over the plans that are nearly best at those prices then fits
-the budgets exactly.
+prices that give the highest bound. HiGHS only proposes prices, so if it fails, the bound that was
+reached until then still holds.
 """
 
 import math
@@ -15,219 +15,154 @@ import numpy as np
 from scipy import sparse
 
 from wdsrel.core.arrays import Floats, Ints
-from wdsrel.core.highs import solve_programme
-from wdsrel.renewal.problem import Plans, Renewal
+from wdsrel.renewal.problem import Plans, RenewalProblem
+from wdsrel.renewal.shortest_paths import best_actions
 
+# More blocks need fewer rounds, but make each round's linear programme larger.
 _BLOCKS = 100
-_MOST_ROUNDS, _MOST_DIVES = 400, 6
+_MOST_ROUNDS = 400
 # The price of overspending, far above what a year's money is worth in any plan that fits.
-_OVERSPENDING = 1e4
+_OVERSPENDING_PRICE = 1e4
+# Only the sign of the least overspending matters, so its gap can be loose.
+_OVERSPENDING_GAP = 2e-3
+# Raw duals swing wildly, so new prices keep this share of the best so far. More is steadier but
+# slower, so the share decays by the second factor in each round that brings no progress.
+_SMOOTHING = 0.7
+_SMOOTHING_DECAY = 0.6
+# Less than this, in cost units or as a share of a plan, is rounding.
+_ROUNDING = 1e-9
+_PRIMAL_SIMPLEX = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
-    """`mixed` holds the actions, by pipe, that the relaxation's solution uses."""
+class Relaxation:
+    """The best `prices` of each year's money, and the lower `bound` that they prove.
+
+    `mixed` holds the pipes and the actions of each plan that the relaxation's solution uses.
+    """
 
     bound: float
     prices: Floats
     mixed: list[tuple[Ints, Ints]]
 
 
-class Master:
-    """Spending may exceed the budgets by one common amount, at a cost."""
+class MasterProgramme:
+    """A row for each year's budget and for each block, and a column for each plan of a block.
 
-    def __init__(self, problem: Renewal, budgets: Floats, unit: float) -> None:
-        self.problem, self.unit = problem, unit
-        self.budgets = np.where(np.isfinite(budgets), budgets, 0)
-        blocks = min(_BLOCKS, problem.count)
+    The first column lets spending exceed the budgets by one common amount, at a cost.
+    """
+
+    def __init__(
+        self, problem: RenewalProblem, budgets: Floats, cost_unit: float, start: Plans
+    ) -> None:
+        self._problem = problem
+        self._cost_unit = cost_unit
+        self._budgets = np.where(np.isfinite(budgets), budgets, 0)
+        self._blocks = min(_BLOCKS, problem.count)
         # Pipes that fall due together share a block, which sharpens its plans.
-        self._block = (
-            np.argsort(np.argsort(problem.remaining[0, 0, 0], kind="stable"))
-            * blocks
-            // problem.count
+        rank = np.argsort(np.argsort(problem.remaining[0, 0, 0], kind="stable"))
+        self._block_of = rank * self._blocks // problem.count
+        self._sum_by_block = sparse.csr_array(
+            (np.ones(problem.count), (np.arange(problem.count), self._block_of))
         )
-        self._sum = sparse.csr_array(
-            (np.ones(problem.count), (np.arange(problem.count), self._block))
-        )
-        self._rounds: list[Ints] = []
+        self._actions_by_round: list[Ints] = []
         self._costs: list[float] = []
-        self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible
-        low = np.concatenate([np.full(problem.years, -np.inf), np.ones(blocks)])
-        high = np.concatenate([budgets / unit, np.ones(blocks)], dtype=float)
-        highs.addRows(
-            len(low), low, high, 0, np.zeros(len(low), "i4"), np.empty(0, "i4"), np.empty(0)
-        )
-        years = np.arange(problem.years, dtype=np.int32)
-        highs.addCol(1.0, 0, np.inf, problem.years, years, -np.ones(problem.years))
 
-    def add(self, plans: Plans, care: float) -> None:
-        count, years = self._sum.shape[1], self.problem.years
-        costs = plans.cost @ self._sum / self.unit
-        values = np.column_stack([(plans.spending @ self._sum).T / self.unit, np.ones(count)])
-        rows = np.column_stack([np.tile(np.arange(years), (count, 1)), years + np.arange(count)])
-        starts = np.arange(count, dtype=np.int32) * (years + 1)
-        self._highs.addCols(
-            count,
-            care * costs,
-            np.zeros(count),
-            np.full(count, np.inf),
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        # New columns keep the last solution feasible, so the primal method can go on from it.
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        lower = np.concatenate([np.full(problem.years, -np.inf), np.ones(self._blocks)])
+        upper = np.concatenate([budgets / cost_unit, np.ones(self._blocks)], dtype=float)
+        no_entries = (0, np.zeros(len(lower), "i4"), np.empty(0, "i4"), np.empty(0))
+        self._highs.addRows(len(lower), lower, upper, *no_entries)
+        years = np.arange(problem.years, dtype=np.int32)
+        self._highs.addCol(1.0, 0, np.inf, problem.years, years, -np.ones(problem.years))
+        self._add_columns(start, cost_weight=0.0)
+
+    def proves_infeasible(self, deadline: float) -> bool:
+        """Whether every plan overspends in some year. False also means that it is not known."""
+        enough = _ROUNDING * self._cost_unit
+        return self._raise_bound(0.0, 0.0, enough, _OVERSPENDING_GAP, deadline).bound > enough
+
+    def best_prices(self, gap: float, deadline: float) -> Relaxation:
+        costs = np.array([_OVERSPENDING_PRICE, *self._costs])
+        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        return self._raise_bound(1.0, -math.inf, math.inf, gap, deadline)
+
+    def _raise_bound(
+        self, cost_weight: float, first_bound: float, enough: float, gap: float, deadline: float
+    ) -> Relaxation:
+        """Add plans until the bound is within `gap` of the programme's value, or above `enough`."""
+        problem = self._problem
+        bound = first_bound
+        best_prices: Floats = np.zeros(problem.years)
+        shares: Floats = np.empty(0)
+        smoothing = 0.0
+        last_value = math.inf
+        for _ in range(_MOST_ROUNDS):
+            if not self._solve():
+                break
+            solution = self._highs.getSolution()
+            shares = np.array(solution.col_value[1:])
+            value = self._highs.getObjectiveValue() * self._cost_unit
+            closed = value - bound <= gap * abs(value) + _ROUNDING * self._cost_unit
+            out_of_time = time.monotonic() > deadline and bound > -math.inf
+            if closed or bound > enough or out_of_time:
+                break
+            if value >= last_value:
+                smoothing *= _SMOOTHING_DECAY
+            elif bound > first_bound:
+                smoothing = _SMOOTHING
+            last_value = value
+            duals = (-np.array(solution.row_dual[: problem.years])).clip(0)
+            prices = smoothing * best_prices + (1 - smoothing) * duals
+            actions, minima = best_actions(problem, prices, cost_weight)
+            reached = minima.sum() - prices @ self._budgets
+            if reached > bound:
+                bound = reached
+                best_prices = prices
+            if not self._add_columns(problem.follow(actions), cost_weight):
+                break
+        return Relaxation(bound, best_prices, self._plans_used(shares))
+
+    def _solve(self) -> bool:
+        """Whether HiGHS reached the optimum, without which its duals mean nothing."""
+        for _ in range(2):
+            self._highs.run()
+            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                return True
+            self._highs.clearSolver()  # the last basis may be the trouble
+        return False
+
+    def _add_columns(self, plans: Plans, cost_weight: float) -> bool:
+        """Add each block's plan. False if HiGHS refuses them, as it does enormous amounts."""
+        blocks = self._blocks
+        years = self._problem.years
+        costs = plans.cost @ self._sum_by_block / self._cost_unit
+        spending = (plans.spending @ self._sum_by_block).T / self._cost_unit
+        values = np.column_stack([spending, np.ones(blocks)])
+        rows = np.column_stack([np.tile(np.arange(years), (blocks, 1)), years + np.arange(blocks)])
+        status = self._highs.addCols(
+            blocks,
+            cost_weight * costs,
+            np.zeros(blocks),
+            np.full(blocks, np.inf),
             values.size,
-            starts,
+            np.arange(blocks, dtype=np.int32) * (years + 1),
             rows.ravel().astype(np.int32),
             values.ravel(),
         )
-        self._rounds.append(plans.actions)
+        if status == highspy.HighsStatus.kError:
+            return False
+        self._actions_by_round.append(plans.actions)
         self._costs += costs.tolist()
+        return True
 
-    def least_overspending(self, deadline: float) -> float:
-        """A proven floor under the worst year's overspending; above 0, no plan fits."""
-        return self._converge(0.0, 2e-3, deadline, 0.0).bound
-
-    def best_prices(self, gap: float, deadline: float) -> Prices:
-        costs = np.array([_OVERSPENDING, *self._costs])
-        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        return self._converge(1.0, gap, deadline, math.inf)
-
-    def _converge(self, care: float, gap: float, deadline: float, enough: float) -> Prices:
-        problem, years = self.problem, self.problem.years
-        bound, centre = (-math.inf if care else 0.0), np.zeros(years)
-        steady, last = 0.0, math.inf
-        for _ in range(_MOST_ROUNDS):
-            self._highs.run()
-            solution, mix = self._highs.getSolution(), self._highs.getObjectiveValue() * self.unit
-            closed = mix - bound <= gap * abs(mix) + 1e-9 * self.unit
-            if (
-                closed
-                or bound > enough + 1e-9 * self.unit
-                or (time.monotonic() > deadline and bound > -math.inf)
-            ):
-                break
-            # Raw duals swing wildly, so prices move only part of the way from the best so far.
-            duals = (-np.array(solution.row_dual[:years])).clip(0)
-            steady = 0.6 * steady if mix >= last else 0.7 * (bound > (-math.inf if care else 0))
-            prices, last = steady * centre + (1 - steady) * duals, mix
-            actions, values = problem.best_actions(prices, care)
-            if (reached := values.sum() - prices @ self.budgets) > bound:
-                bound, centre = reached, prices
-            self.add(problem.follow(actions), care)
-        used = np.flatnonzero(np.array(solution.col_value[1:]) > 1e-9)
-        members = [np.flatnonzero(self._block == block) for block in used % self._sum.shape[1]]
-        rounds = used // self._sum.shape[1]
-        return Prices(
-            bound,
-            centre,
-            [(p, self._rounds[r][:, p]) for p, r in zip(members, rounds, strict=True)],
-        )
-
-
-def fit_budgets(
-    problem: Renewal, budgets: Floats, prices: Prices, unit: float, gap: float, deadline: float
-) -> Ints | None:
-    """Whole plans that keep every budget, from among those that are best at nearby prices."""
-    rng, everyone = np.random.default_rng(0), np.arange(problem.count)
-    offers, best, best_cost = list(prices.mixed), None, math.inf
-    scale = problem.weights[:-1] + prices.prices
-    for spread, core in ((0.003, 1000), (0.02, 2500), (0.1, 5000), (0.4, 10_000)):
-        for _ in range(8 if problem.count > 1000 else 24):
-            nearby = prices.prices + scale * np.expm1(spread * rng.normal(size=problem.years))
-            offers.append((everyone, problem.best_actions(nearby)[0]))
-        plans = _distinct(problem, offers)
-        offers = [(plans.states[3], plans.actions)]
-        left = deadline - time.monotonic()
-        found = _choose(plans, budgets, prices, unit, core, gap, max(left / 2, 1.0))
-        if found is not None and plans.cost[found].sum() < best_cost:
-            best, best_cost = plans.actions[:, found], plans.cost[found].sum()
-        close = best is not None and best_cost - prices.bound <= gap * abs(best_cost)
-        if close or time.monotonic() > deadline:
-            break
-    return best
-
-
-def _distinct(problem: Renewal, offers: list[tuple[Ints, Ints]]) -> Plans:
-    pipes, actions = np.concatenate([p for p, _ in offers]), np.hstack([a for _, a in offers])
-    keys = np.hstack([pipes.astype(">u4")[:, None].view(np.int8), actions.T])
-    first = np.unique(np.ascontiguousarray(keys).view(f"V{keys.shape[1]}"), return_index=True)[1]
-    return problem.follow(actions[:, first], pipes[first])
-
-
-def _choose(
-    plans: Plans,
-    budgets: Floats,
-    prices: Prices,
-    unit: float,
-    core: int,
-    gap: float,
-    seconds: float,
-) -> Ints | None:
-    """Solve the relaxation over these plans, then branch on those that it finds nearly best."""
-    pipes, limited = plans.states[3], np.isfinite(budgets)
-
-    def solve(offered: Ints, whole: bool) -> tuple[Ints, Floats | None]:
-        """Each pipe's first offered plan is its default, and the variables are switches from it."""
-        starts = np.flatnonzero(np.diff(pipes[offered], prepend=-1))
-        default, others = offered[starts], np.delete(offered, starts)
-        instead, row = default[pipes[others]], np.unique(pipes[others], return_inverse=True)[1]
-        change = (plans.spending[:, others] - plans.spending[:, instead])[limited] / unit
-        once = sparse.csr_array(
-            (np.ones(len(row)), (row, np.arange(len(row)))), (len(set(row)), len(row))
-        )
-        room = (budgets - plans.spending[:, default].sum(axis=1))[limited] / unit
-        upper = np.concatenate([room, np.ones(once.shape[0])])
-        answer = solve_programme(
-            (plans.cost[others] - plans.cost[instead]) / unit,
-            sparse.vstack([sparse.csr_array(change), once]),
-            np.full(len(upper), -np.inf),
-            upper,
-            whole=whole,
-            seconds=seconds,
-            offset=plans.cost[default].sum() / unit,
-            gap=gap / 10,
-            target=(prices.bound + 0.9 * gap * abs(prices.bound)) / unit,
-        )
-        if answer.values is None:
-            return default, None
-        amounts = np.zeros(len(pipes))
-        amounts[others] = answer.values
-        amounts[default] = 1 - np.bincount(pipes[others], answer.values, len(default))
-        return default, amounts
-
-    priced = plans.cost + prices.prices @ plans.spending
-    order = np.lexsort((priced, pipes))
-    default, amounts = solve(order, whole=False)
-    if amounts is None:
-        return None
-    moved = np.abs(plans.spending - plans.spending[:, default[pipes]]).sum(axis=0)
-    regret = (priced - priced[default[pipes]]) / moved.clip(1e-12 * unit)
-    kept = np.union1d(
-        np.flatnonzero(amounts > 1e-9), np.argsort(regret, kind="stable")[: len(default) + core]
-    )
-    # Rounding a trunk main moves more money than the nearly best plans can make up, so the
-    # relaxation is solved again with it fixed, and what that uses is kept too.
-    for _ in range(_MOST_DIVES):
-        split = np.flatnonzero((amounts > 1e-6) & (amounts < 1 - 1e-6))
-        if not split.size or moved[split].max() < 0.1 * budgets.min() or len(kept) == len(pipes):
-            break
-        options = split[pipes[split] == pipes[split[moved[split].argmax()]]]
-        for option in options[np.argsort(-amounts[options], kind="stable")]:
-            narrowed = order[(pipes[order] != pipes[option]) | (order == option)]
-            if (again := solve(narrowed, whole=False)[1]) is not None:
-                order, amounts, kept = (
-                    narrowed,
-                    again,
-                    np.union1d(kept, np.flatnonzero(again > 1e-9)),
-                )
-                break
-        else:
-            break
-    _, amounts = solve(kept[np.lexsort((-amounts[kept], pipes[kept]))], whole=True)
-    if amounts is None:
-        return None
-    chosen = np.flatnonzero(amounts > 0.5)
-    return chosen if within(plans.spending[:, chosen], budgets) else None
-
-
-def within(spending: Floats, budgets: Floats) -> bool:
-    """Allows for the rounding of a sum, and nothing more."""
-    return bool((spending.sum(axis=1) <= budgets * (1 + 1e-12)).all())
+    def _plans_used(self, shares: Floats) -> list[tuple[Ints, Ints]]:
+        used: list[tuple[Ints, Ints]] = []
+        for column in np.flatnonzero(shares > _ROUNDING).tolist():
+            round_number, block = divmod(column, self._blocks)
+            pipes = np.flatnonzero(self._block_of == block)
+            used.append((pipes, self._actions_by_round[round_number][:, pipes]))
+        return used

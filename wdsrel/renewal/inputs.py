@@ -11,19 +11,20 @@ from wdsrel.core.amounts import is_amount, resolve_amount
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.errors import InputError
 from wdsrel.core.units import LENGTH_UNITS
-from wdsrel.core.wording import some
+from wdsrel.core.wording import argument, counted, some
 from wdsrel.io.dates import FIRST_YEAR, read_dates
 from wdsrel.io.table import PIPE_ID, Column, Table, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.prices import DIAMETER, PRICE_NAMES, PRICE_UNITS, Catalog
 from wdsrel.renewal.problem import ACTIONS
+from wdsrel.renewal.scheme import LONGEST_LIFE
 
 Budget: TypeAlias = float | str | Sequence[float] | Mapping[int, float] | TableSource
 
-_LONGEST_LIFE = 1000
+_RULES = ("pin", "forbid")
 _COSTS = ("replace_cost", "rehab_cost", "maintenance_cost")
 # Where a price list has only replacement prices: shares of those, and a yearly growth.
-_DEFAULTS = {"rehab_cost": 0.4, "maintenance_cost": 0.002, "maintenance_growth": 0.04}
+_ASSUMED_SHARES = {"rehab_cost": 0.4, "maintenance_cost": 0.002, "maintenance_growth": 0.04}
 _PIPE_COLUMNS = (
     PIPE_ID,
     *map(Column, ("remaining_life", "life", "rehab_gain")),
@@ -52,9 +53,10 @@ def read_pipes(
     table.require_unique("pipe")
     pipes = pd.DataFrame(index=pd.Index(table.text("pipe"), name="pipe"))
     for name, least in (("remaining_life", 0), ("life", 1), ("rehab_gain", 0)):
-        pipes[name] = table.whole_numbers(name, at_least=least, at_most=_LONGEST_LIFE)
-    for row in np.flatnonzero(pipes["remaining_life"] > pipes["life"])[:1]:
-        raise table.error(int(row), "remaining_life is more than life")
+        pipes[name] = table.whole_numbers(name, at_least=least, at_most=LONGEST_LIFE)
+    too_long = pipes["remaining_life"] > pipes["life"]
+    if too_long.any():
+        raise table.error(int(too_long.argmax()), "remaining_life is more than life")
     for column, name, factor in (("length", "length_m", 1), ("diameter", "diameter_mm", 1e3)):
         if column in table:
             sizes = table.numbers(column, allow_missing=True, at_least=0) * factor
@@ -70,9 +72,10 @@ def read_pipes(
     if lacking := [name for name in needed if name not in pipes]:
         if prices is None:
             raise InputError(
-                f"{table.name}: no {some(lacking)}; add them, or give a price list (--prices)"
+                f"{table.name}: no {some(lacking)}; add them, or give a price list "
+                f"({argument('prices')})"
             )
-        _price(table, pipes, lacking, read_table(prices, _PRICE_COLUMNS, "prices"), notes)
+        _add_costs(table, pipes, lacking, read_table(prices, _PRICE_COLUMNS, "prices"), notes)
     return pipes
 
 
@@ -82,7 +85,7 @@ def _cost_column(table: Table, name: str) -> Floats:
     return table.numbers(name, at_least=0, at_most=1e15)
 
 
-def _price(
+def _add_costs(
     table: Table, pipes: pd.DataFrame, lacking: list[str], prices: Table, notes: list[str]
 ) -> None:
     if "length" not in table or "diameter" not in table:
@@ -91,29 +94,33 @@ def _price(
         raise InputError(f"{prices.name}: the price list has no rows")
     sizes = prices.numbers("diameter", above=0)
     prices.require_unique("diameter", sizes.tolist())
-    order, length_m, diameter_m = np.argsort(sizes), pipes["length_m"], pipes["diameter_mm"] / 1e3
-    for values, word in ((length_m, "length"), (diameter_m, "diameter")):
-        if values.isna().all():
-            raise InputError(f"{table.name}: no pipe has a {word} to price it by")
-        if values.isna().any():
-            notes.append(
-                f"{values.isna().sum():,} pipes have no {word}, and are priced at the median."
-            )
-    length_m, diameter_m = (v.fillna(v.median()).to_numpy() for v in (length_m, diameter_m))
+    order = np.argsort(sizes)
+    length_m = _median_where_missing(table, pipes["length_m"], "length", notes)
+    diameter_m = _median_where_missing(table, pipes["diameter_mm"] / 1e3, "diameter", notes)
     for name in lacking:
         if name not in prices:
-            share = _DEFAULTS[name]
+            share = _ASSUMED_SHARES[name]
             pipes[name] = share * (pipes["replace_cost"] if name in _COSTS else 1)
             of_what = "of the replacement cost" if name in _COSTS else "a year"
             notes.append(f"{name} is {100 * share:g}% {of_what}, which is this project's guess.")
         elif name in _COSTS:
             catalog = Catalog(sizes[order], _cost_column(prices, name)[order], prices.name)
             pipes[name] = catalog.price(diameter_m) * length_m
-            notes += catalog.assumptions(diameter_m) if name == lacking[0] else ()
+            if name == lacking[0]:  # the same for every cost, so said once
+                notes += catalog.assumptions(diameter_m)
         else:
             pipes[name] = np.interp(diameter_m, sizes[order], _cost_column(prices, name)[order])
     if any(word in Path(prices.name).name.lower() for word in ("assumed", "synthetic")):
         notes.append(f"The prices in {Path(prices.name).name} are made up, by its name.")
+
+
+def _median_where_missing(table: Table, values: pd.Series, word: str, notes: list[str]) -> Floats:
+    if values.isna().all():
+        raise InputError(f"{table.name}: no pipe has a {word} to price it by")
+    if values.isna().any():
+        lacking = counted(values.isna().sum(), "pipe")
+        notes.append(f"The median {word} is used to price {lacking} with no {word}.")
+    return values.fillna(values.median()).to_numpy()
 
 
 def read_budgets(
@@ -133,7 +140,9 @@ def read_budgets(
     table.require_unique("year", listed.tolist())
     start = 1
     if len(listed) and listed.min() >= FIRST_YEAR:
-        start = first_year = int(listed.min()) if first_year is None else first_year
+        if first_year is None:
+            first_year = int(listed.min())
+        start = first_year
     amounts = pd.Series(table.numbers("budget", at_least=0), listed).reindex(
         range(start, start + years)
     )
@@ -154,14 +163,13 @@ def read_pins(source: TableSource | None, pipes: pd.Index, years: int, first_yea
         "year", allow_missing=True, at_least=first_year, at_most=first_year + years - 1
     )
     actions = _one_of(table, "action", ACTIONS)
-    forbids = _one_of(table, "rule", ("pin", "forbid")) if "rule" in table else 0 * actions
-    for row, (pipe, year, action, forbid) in enumerate(
-        zip(which, when, actions, forbids, strict=True)
-    ):
+    rules = _one_of(table, "rule", _RULES) if "rule" in table else np.zeros_like(actions)
+    for row, (pipe, year, action, rule) in enumerate(zip(which, when, actions, rules, strict=True)):
         if year % 1 > 0:
             raise table.error(row, "year must be a whole number")
         span = slice(None) if np.isnan(year) else int(year) - first_year
-        permitted[span, :, pipe] &= (np.arange(len(ACTIONS)) == action) != forbid
+        named = np.arange(len(ACTIONS)) == action
+        permitted[span, :, pipe] &= named if _RULES[rule] == "pin" else ~named
     return permitted
 
 

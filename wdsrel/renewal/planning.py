@@ -1,92 +1,32 @@
 """`plan_renewal`: what to maintain, rehabilitate and replace in each year (Kim 2003)."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import pandas as pd
 
-from wdsrel.breaks.model import BreakModel, age_factor
-from wdsrel.core.arrays import Floats
+from wdsrel.breaks.model import BreakModel
+from wdsrel.core.arrays import Floats, Ints
 from wdsrel.core.checks import require_number, require_whole
 from wdsrel.core.errors import InfeasibleError, InputError
-from wdsrel.core.wording import counted, some
-from wdsrel.economics.costs import Economics, outage_costs, repair_costs
+from wdsrel.core.wording import argument, counted, some
+from wdsrel.economics.costs import Economics, repair_costs
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
-from wdsrel.network.network import Network, require_network
-from wdsrel.reliability.consequences import Consequences
+from wdsrel.network.network import Network
 from wdsrel.renewal import policies
-from wdsrel.renewal.budgeting import explain_failure, solve_within
-from wdsrel.renewal.grading import Grades
+from wdsrel.renewal.break_costs import breaks_by_state, outages_per_break
+from wdsrel.renewal.budgeting import solve_within
+from wdsrel.renewal.grading_result import Grades
+from wdsrel.renewal.infeasibility import explain_failure
 from wdsrel.renewal.inputs import Budget, read_budgets, read_pins, read_pipes
-from wdsrel.renewal.problem import ACTIONS, MAINTAIN, Plans, Renewal, by_state
-from wdsrel.report.result import Result
+from wdsrel.renewal.planning_result import RenewalPlan
+from wdsrel.renewal.problem import ACTIONS, MAINTAIN, Plans, RenewalProblem, remaining_by_state
+from wdsrel.renewal.shortest_paths import best_actions
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-MOST_YEARS, MOST_PIPE_YEARS = 200, 10_000_000
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RenewalPlan(Result):
-    """A plan within the budgets.
-
-    Attributes
-    ----------
-    total_cost, lower_bound
-        The present cost net of salvage, and a proven floor under any plan's.
-    plan
-        A row for each pipe and year, with the action and its undiscounted cost.
-    spending
-        By year: the budget, and the spending and count of each action.
-    policies
-        By year, for the plan and two rules of thumb: spending, and where they are known,
-        expected breaks and reliability.
-    policy_costs
-        Each one's `total_cost`.
-    """
-
-    total_cost: float
-    lower_bound: float
-    plan: pd.DataFrame
-    spending: pd.DataFrame
-    policies: pd.DataFrame
-    policy_costs: dict[str, float]
-    _title = "Renewal plan"
-
-    @property
-    def gap(self) -> float:
-        return (self.total_cost - self.lower_bound) / (abs(self.total_cost) or 1.0)
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Spending by year and action, against the budget."""
-        from wdsrel.renewal.plots import plot_spending
-
-        return plot_spending(self.spending, ax)
-
-    def _figures(self) -> dict[str, Any]:
-        names = ("total_cost", "lower_bound", "gap", "policy_costs")
-        peak = {"peak_spending": self.spending["spending"].max()}
-        return {name: getattr(self, name) for name in names} | peak
-
-    def _headline(self) -> list[str]:
-        totals, peaks = self.spending.sum(), self.policies.groupby("policy")["spending"].max()
-        lines = [
-            f"Over {len(self.spending)} years: {totals['replace_count']:,.0f} replacements and "
-            f"{totals['rehabilitate_count']:,.0f} rehabilitations, "
-            f"for {self.total_cost:,.2f} net of salvage.",
-            f"No plan can cost less than {self.lower_bound:,.2f}: a gap of {self.gap:.3%}.",
-            f"  {'':26}{'net cost':>16}{'dearest year':>16}",
-        ]
-        return lines + [
-            f"  {name:26}{cost:>16,.0f}{peaks[name]:>16,.0f}"
-            for name, cost in self.policy_costs.items()
-        ]
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"spending": self.spending, "policies": self.policies, "plan": self.plan}
+# The tables by state take memory in proportion to the pipe-years.
+MOST_YEARS = 200
+MOST_PIPE_YEARS = 10_000_000
+# Compound growth over a long life would otherwise overflow.
+_LARGEST_MAINTENANCE = 1e18
 
 
 def plan_renewal(
@@ -106,35 +46,73 @@ def plan_renewal(
     gap: float = 0.001,
     time_limit: float = 100.0,
 ) -> RenewalPlan:
-    """Minimise total cost less final salvage value.
+    """Plan each pipe's maintenance, rehabilitation and replacement, as Kim (2003) does.
+
+    The plan has the least total cost, less the salvage value of the pipes at the end.
 
     Parameters
     ----------
     pipes
         The result of `grade`, or a table of ``pipe, remaining_life, life, rehab_gain``, with
         ``replace_cost, rehab_cost, maintenance_cost, maintenance_growth`` unless `prices` is given.
+    years
+        How many years to plan.
     budget
-        An amount a year; a list, mapping or table by year; or a percentage of the unconstrained
-        plan's dearest year, such as ``"80%"``.
+        An amount a year; a list, mapping or table by year; or a percentage such as ``"80%"``,
+        which is of the most expensive year of the plan with no budget. By default, no limit.
+    discount
+        The discount rate, as a fraction a year. Budgets are not discounted.
     prices
         By diameter: ``replace_cost_per_m``, and optionally the other costs.
     pins
-        A table of ``pipe, year, action`` and optionally ``rule`` (``pin`` or ``forbid``).
+        Actions to force or forbid: a table of ``pipe, year, action`` and optionally ``rule``
+        (``pin`` or ``forbid``).
     first_year
         What the first year is called. By default 1, or the year of the forecast or budget table.
-    break_rates
-        A forecast. Maintenance is then its expected breaks times `repair_cost`.
+    break_rates, repair_cost
+        A forecast's model, and the cost of one break. Maintenance is then their product.
     network, repair_hours, water_price_per_m3
         With a forecast, these add the customers' outage cost, which is outside the budget.
     gap, time_limit
         The search ends at this proven relative gap, or after about this many seconds.
 
+    Returns
+    -------
+    RenewalPlan
+        The action for each pipe and year, its cost, and a lower bound on any plan's cost.
+
     Raises
     ------
     InfeasibleError
         If the budgets or pins cannot be kept.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import wdsrel
+    >>> pipes = pd.DataFrame({"pipe": ["A", "B"], "remaining_life": 1, "life": 50})
+    >>> pipes = pipes.assign(rehab_gain=15, replace_cost=100, rehab_cost=60)
+    >>> pipes = pipes.assign(maintenance_cost=1, maintenance_growth=0)
+    >>> result = wdsrel.plan_renewal(pipes, years=2, budget=110)
+    >>> result.spending["replace_count"].tolist()
+    [1, 1]
     """
-    settings = dict(locals())
+    settings = {
+        "pipes": pipes,
+        "years": years,
+        "budget": budget,
+        "discount": discount,
+        "prices": prices,
+        "pins": pins,
+        "first_year": first_year,
+        "break_rates": break_rates,
+        "network": network,
+        "repair_cost": repair_cost,
+        "repair_hours": repair_hours,
+        "water_price_per_m3": water_price_per_m3,
+        "gap": gap,
+        "time_limit": time_limit,
+    }
     years = require_whole("years", years, 1, MOST_YEARS)
     require_number("discount", discount, above=-0.5, at_most=1)
     require_number("gap", gap, at_least=0, at_most=0.5)
@@ -147,125 +125,115 @@ def plan_renewal(
             f"{counted(len(table), 'pipe')} over {years} years is beyond "
             f"the limit of {MOST_PIPE_YEARS:,} pipe-years"
         )
-    if first_year is not None or break_rates is not None:
-        first_year = require_whole(
-            "first_year", first_year if first_year is not None else _model(break_rates).year
+    if break_rates is not None and not isinstance(break_rates, BreakModel):
+        raise InputError(
+            f"a plan's break rates ({argument('break_rates')}) must be a forecast's model "
+            "(break_model.json)"
         )
-    if budget is not None:
-        first_year = read_budgets(budget, years, 1.0, first_year)[1]
-    first_year = 1 if first_year is None else first_year
+    first_year = _first_year(first_year, break_rates, budget, years)
+    calendar = pd.RangeIndex(first_year, first_year + years, name="year")
 
-    life, gain = table["life"].to_numpy(), table["rehab_gain"].to_numpy()
-    remaining = by_state(table["remaining_life"].to_numpy(), life, gain, years)
+    life = table["life"].to_numpy()
+    rehab_gain = table["rehab_gain"].to_numpy()
+    remaining = remaining_by_state(table["remaining_life"].to_numpy(), life, rehab_gain, years)
     economics = Economics(
         repair_cost=repair_cost, repair_hours=repair_hours, water_price_per_m3=water_price_per_m3
     )
-    breaks, outages, in_cut_set = None, np.zeros(remaining.shape), None
     if break_rates is None:
-        growth = (1 + table["maintenance_growth"].to_numpy()) ** (life - remaining.clip(0, life))
-        maintenance = (table["maintenance_cost"].to_numpy() * growth).clip(max=1e18)
+        breaks = None
+        maintenance = _growing_maintenance(table, remaining)
     else:
-        breaks = _breaks_by_state(table, _model(break_rates), first_year, years, notes)
+        breaks = breaks_by_state(table, break_rates, first_year, years, notes)
         maintenance = breaks * repair_costs(economics, table, notes)
+    outages: Floats = np.zeros(remaining.shape)
+    in_cut_set = None
     if network is not None:
         if breaks is None:
             raise InputError(
-                "outage costs need expected breaks; give a forecast as the break rates"
+                "outage costs need expected breaks; give a forecast as the break rates "
+                f"({argument('break_rates')})"
             )
-        per_break, in_cut_set = _consequences(table, network, economics, notes)
+        per_break, in_cut_set = outages_per_break(table.index, network, economics, notes)
         outages = breaks * per_break
-    costs = (table["replace_cost"].to_numpy(), table["rehab_cost"].to_numpy(), maintenance, outages)
-    permitted = read_pins(pins, table.index, years, first_year)
-    problem = Renewal(remaining, life, gain, *costs, permitted, discount)
-
-    actions, values = problem.best_actions(np.zeros(years))
-    if np.isinf(values).any():
-        raise InfeasibleError(
-            f"the pins leave no allowed plan for pipe {some(table.index[np.isinf(values)])}"
-        )
-    free = problem.follow(actions)
-    peak = float(free.spending.sum(axis=1).max())
-    budgets = (
-        np.full(years, np.inf)
-        if budget is None
-        else read_budgets(budget, years, peak, first_year)[0]
+    problem = RenewalProblem(
+        remaining=remaining,
+        life=life,
+        rehab_gain=rehab_gain,
+        replace_cost=table["replace_cost"].to_numpy(),
+        rehab_cost=table["rehab_cost"].to_numpy(),
+        maintenance=maintenance,
+        outages=outages,
+        permitted=read_pins(pins, table.index, years, first_year),
+        discount=discount,
     )
-    solution = solve_within(problem, free, budgets, gap, time_limit)
-    if solution.plans is None:
-        raise explain_failure(problem, free, budgets, first_year, time_limit)
 
-    best, calendar = solution.plans, pd.RangeIndex(first_year, first_year + years, name="year")
-    age = life - remaining[0, 0, 0]
-    if "installed" in table and table["installed"].notna().all():
-        age = table["installed"].max() - table["installed"].to_numpy() + years
-    money = np.where(np.isfinite(budgets), budgets, best.spending.sum() / years)
-    rivals = {
-        "plan": best,
-        "replace the oldest first": policies.oldest_first(problem, age, money),
-        "replace at end of life": policies.end_of_life(problem),
-    }
-    outcomes = {
-        name: _by_year(plans, breaks, in_cut_set, calendar) for name, plans in rivals.items()
+    unbudgeted = _plan_without_budget(problem, table.index)
+    budgets: Floats = np.full(years, np.inf)
+    if budget is not None:
+        peak = float(unbudgeted.spending.sum(axis=1).max())
+        budgets, _ = read_budgets(budget, years, peak, first_year)
+    solution = solve_within(problem, unbudgeted, budgets, gap, time_limit)
+    best = solution.plans
+    if best is None:
+        raise explain_failure(problem, unbudgeted, budgets, first_year, time_limit)
+
+    compared = {"plan": best, **_rules_of_thumb(problem, table, budgets, best)}
+    by_year = {
+        name: _by_year(plans, breaks, in_cut_set, calendar) for name, plans in compared.items()
     }
     return RenewalPlan(
-        total_cost=float(best.cost.sum()),
+        total_cost=best.total_cost,
         lower_bound=solution.bound,
         plan=_plan_table(problem, best, table.index, calendar),
         spending=_spending_table(best, budgets, calendar),
-        policies=pd.concat(outcomes, names=["policy"]),
-        policy_costs={name: float(plans.cost.sum()) for name, plans in rivals.items()},
+        policies=pd.concat(by_year, names=["policy"]),
+        policy_costs={name: plans.total_cost for name, plans in compared.items()},
         assumptions=tuple(dict.fromkeys(notes)),
         settings=settings,
         _inputs=input_files(pipes, prices, pins, budget) + (network.inputs if network else ()),
     )
 
 
-def _model(break_rates: object) -> BreakModel:
-    if not isinstance(break_rates, BreakModel):
-        raise InputError("a plan's break rates must be a forecast's model (break_model.json)")
-    return break_rates
+def _first_year(
+    given: int | None, model: BreakModel | None, budget: Budget | None, years: int
+) -> int:
+    """The year given; or else the forecast's; or else that of a budget table; or else 1."""
+    if given is None and model is not None:
+        given = model.year
+    if given is not None:
+        given = require_whole("first_year", given)
+    if budget is not None:
+        _, given = read_budgets(budget, years, 1.0, given)
+    return 1 if given is None else given
 
 
-def _breaks_by_state(
-    table: pd.DataFrame, model: BreakModel, first_year: int, years: int, notes: list[str]
-) -> Floats:
-    """Expected breaks a year, for every state."""
-    known = model.pipes.reindex(table.index)
-    if known["level"].isna().any():
-        raise InputError(f"the forecast has no pipe {some(table.index[known['level'].isna()])}")
-    if "length_m" not in table or table["length_m"].isna().any():
-        raise InputError("the breaks in a replacement need every pipe's length_m")
-    age = first_year + 0.5 - known["installed"].to_numpy()
-    ages = -by_state(-age, np.full(len(age), -0.5), table["rehab_gain"].to_numpy(), years)
-    new = (
-        model.new_level_per_km
-        * model.size_factor(known["diameter_mm"].to_numpy())
-        * table["length_m"].to_numpy()
-        / 1e3
-    )
-    notes += [
-        *model.assumptions,
-        "A replacement breaks like the newest fifth of the pipes, "
-        "and rehabilitation takes its gain off a pipe's age.",
-    ]
-    return np.array([known["level"], new])[:, None, None] * age_factor(ages.clip(0), model.ageing)
+def _growing_maintenance(table: pd.DataFrame, remaining: Ints) -> Floats:
+    life = table["life"].to_numpy()
+    growth = (1 + table["maintenance_growth"].to_numpy()) ** (life - remaining.clip(0, life))
+    return (table["maintenance_cost"].to_numpy() * growth).clip(max=_LARGEST_MAINTENANCE)
 
 
-def _consequences(
-    table: pd.DataFrame, network: Network, economics: Economics, notes: list[str]
-) -> tuple[Floats, Floats]:
-    require_network(network)
-    consequences = Consequences.of(network.model, network.layer.ends)
-    at = pd.Index(network.model.pipe_ids).get_indexer(table.index)
-    if (at < 0).all():
-        raise InputError(f"none of the pipes is in {network.name}; do the ids match?")
-    if (at < 0).any():
-        notes.append(f"{(at < 0).sum():,} pipes are not in the network, and cause no outages.")
-    notes += network.assumptions
-    cuts = consequences.cut_set[consequences.pipe_segment]
-    return outage_costs(economics, consequences, notes)[at] * (at >= 0), 1.0 * (
-        cuts[at] & (at >= 0)
-    )
+def _plan_without_budget(problem: RenewalProblem, pipes: pd.Index) -> Plans:
+    actions, minima = best_actions(problem, np.zeros(problem.years))
+    stuck = np.isinf(minima)
+    if stuck.any():
+        raise InfeasibleError(f"the pins leave no allowed plan for pipe {some(pipes[stuck])}")
+    return problem.follow(actions)
+
+
+def _rules_of_thumb(
+    problem: RenewalProblem, table: pd.DataFrame, budgets: Floats, best: Plans
+) -> dict[str, Plans]:
+    """Where there is no budget, the oldest pipes get what the best plan spends on average."""
+    age = problem.life - problem.remaining[0, 0, 0]
+    if "installed" in table and table["installed"].notna().all():
+        # Only the order counts. The added years keep every original older than any replacement.
+        age = table["installed"].max() - table["installed"].to_numpy() + problem.years
+    money = np.where(np.isfinite(budgets), budgets, best.spending.sum() / problem.years)
+    return {
+        "replace the oldest first": policies.oldest_first(problem, age, money),
+        "replace at end of life": policies.end_of_life(problem),
+    }
 
 
 def _by_year(
@@ -282,7 +250,7 @@ def _by_year(
 
 
 def _plan_table(
-    problem: Renewal, plans: Plans, pipes: pd.Index, calendar: pd.Index
+    problem: RenewalProblem, plans: Plans, pipes: pd.Index, calendar: pd.Index
 ) -> pd.DataFrame:
     columns = {
         "year": np.tile(calendar, len(pipes)),

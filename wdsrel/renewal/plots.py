@@ -16,7 +16,7 @@ def plot_grades(pipes_by_grade: pd.Series, title: str, ax: Axes | None) -> Axes:
 
 def plot_spending(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = chart(ax, "Spending by year", "year", "undiscounted cost")
-    below = 0 * table["spending"]
+    below = pd.Series(0.0, table.index)
     for action, colour in zip(ACTIONS, (GREY, BLUE, ORANGE), strict=True):
         ax.bar(table.index, table[action], bottom=below, color=colour, label=action)
         below = below + table[action]
@@ -24,6 +24,7 @@ def plot_spending(table: pd.DataFrame, ax: Axes | None) -> Axes:
         ax.step(table.index, table["budget"], where="mid", color="black", label="budget")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    # The top sixth is left clear for the legend.
     ax.set_ylim(0, 1.2 * table[["spending", "budget"]].max(axis=None) or 1)
     ax.legend(frameon=False, ncols=4, loc="upper center")
     return ax

@@ -1,4 +1,4 @@
-"""Each pipe's best sequence of actions: a shortest path, solved for all pipes at once.
+"""The renewal problem: what each pipe may do in each state, and what that costs.
 
 A pipe's state is whether it is the original or a replacement, whether it has been rehabilitated
 since, and how many years it has been maintained since. These give its remaining life, and are far
@@ -14,21 +14,32 @@ from wdsrel.core.arrays import Floats, Ints, Mask
 
 ACTIONS = ("maintain", "rehabilitate", "replace")
 MAINTAIN, REHABILITATE, REPLACE = range(3)
-_VALUES_AT_ONCE = 3_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Plans:
-    """A column per plan. `states` indexes the problem's tables, to the last year's end."""
+    """Arrays have a row per year and a column per plan. `cost` is the net present cost.
+
+    `states` indexes the problem's tables, and has one more row, for the last year's end.
+    """
 
     actions: Ints
     states: tuple[Ints, Ints, Ints, Ints]
     spending: Floats
     cost: Floats
 
+    @property
+    def pipes(self) -> Ints:
+        """The pipe that each plan is for."""
+        return self.states[3]
+
+    @property
+    def total_cost(self) -> float:
+        return float(self.cost.sum())
+
 
 @dataclass(frozen=True, eq=False)
-class Renewal:
+class RenewalProblem:
     """Tables by state have the axes (replaced, rehabilitated, years maintained, pipe).
 
     `maintenance` is spent from the budget; `outages` is a cost to others. `permitted` has the
@@ -37,7 +48,7 @@ class Renewal:
 
     remaining: Ints
     life: Ints
-    gain: Ints
+    rehab_gain: Ints
     replace_cost: Floats
     rehab_cost: Floats
     maintenance: Floats
@@ -54,7 +65,7 @@ class Renewal:
         return len(self.life)
 
     @cached_property
-    def weights(self) -> Floats:
+    def discount_factors(self) -> Floats:
         """Money is spent at the start of each year, and the salvage comes at the end."""
         return (1 + self.discount) ** -np.arange(self.years + 1.0)
 
@@ -65,84 +76,47 @@ class Renewal:
     @cached_property
     def possible(self) -> Mask:
         """By action and state: what the rules allow."""
-        once = np.array([True, False])[:, None, None]
-        rehabilitate = (self.remaining + self.gain < self.life) & once
+        not_yet_rehabilitated = np.array([True, False])[:, None, None]
+        rehabilitate = (self.remaining + self.rehab_gain < self.life) & not_yet_rehabilitated
         return np.array([self.remaining >= 1, rehabilitate, self.remaining < self.life])
 
     def follow(self, actions: Ints, pipes: Ints | None = None) -> Plans:
         """The states, spending and net present cost of given actions."""
         pipes = np.arange(self.count) if pipes is None else pipes
-        trail = np.zeros((self.years + 1, 3, len(pipes)), dtype=np.int16)
+        history = np.zeros((self.years + 1, 3, len(pipes)), dtype=np.int16)
         for year, action in enumerate(actions):
-            trail[year + 1] = step(trail[year], action)
-        states = (trail[:, 0], trail[:, 1], trail[:, 2], pipes)
+            history[year + 1] = next_state(history[year], action)
+        states = (history[:, 0], history[:, 1], history[:, 2], pipes)
         works = np.where(actions == REPLACE, self.replace_cost[pipes], self.rehab_cost[pipes])
-        kept = actions == MAINTAIN
-        spending = np.where(kept, self.maintenance[states][:-1], works)
-        costs = spending + kept * self.outages[states][:-1]
-        salvage = self.salvage[(*trail[-1], pipes)]
-        return Plans(
-            actions, states, spending, self.weights[:-1] @ costs - self.weights[-1] * salvage
-        )
-
-    def best_actions(self, prices: Floats, care: float = 1.0) -> tuple[Ints, Floats]:
-        """Minimise `care` times the net present cost, plus each year's spending times its price.
-
-        Returns the actions and each pipe's minimum, which is infinite where no plan is permitted.
-        """
-        size = max(1, _VALUES_AT_ONCE // (2 * self.years**2))
-        parts = [
-            self._solve(slice(at, at + size), prices, care) for at in range(0, self.count, size)
-        ]
-        return np.hstack([actions for actions, _ in parts]), np.concatenate([v for _, v in parts])
-
-    def _solve(self, part: slice, prices: Floats, care: float) -> tuple[Ints, Floats]:
-        barred = np.where(self.possible[..., part], 0.0, np.inf)
-        banned = np.where(self.permitted[..., part], 0.0, np.inf)
-        maintenance, outages = self.maintenance[..., part], self.outages[..., part]
-        weights = care * self.weights
-        value = -weights[-1] * self.salvage[..., part]
-        has_outages, decisions = outages.any(), []
-        for year in reversed(range(self.years)):
-            price, now = weights[year] + prices[year], np.s_[:, :, : year + 1]
-            best = maintenance[now] * price + banned[year, MAINTAIN]
-            best += barred[MAINTAIN][now]
-            best += value[:, :, 1 : year + 2]
-            if has_outages:
-                best += outages[now] * weights[year]
-            rehab = barred[REHABILITATE][:, 0, : year + 1] + value[:, 1, : year + 1]
-            rehab += self.rehab_cost[part] * price + banned[year, REHABILITATE]
-            rehabilitates = rehab < best[:, 0]
-            np.minimum(best[:, 0], rehab, out=best[:, 0])
-            renewed = self.replace_cost[part] * price + banned[year, REPLACE] + value[1, 0, 0]
-            replace = barred[REPLACE][now] + renewed
-            decisions.append((rehabilitates, replace < best))
-            value = np.minimum(best, replace, out=best)
-        pipes = np.arange(value.shape[-1])
-        state = np.zeros((3, len(pipes)), dtype=int)
-        actions = np.empty((self.years, len(pipes)), dtype=np.int8)
-        for year, (rehabilitates, replaces) in enumerate(reversed(decisions)):
-            lined = rehabilitates[state[0], state[2], pipes] & (state[1] == 0)
-            actions[year] = np.where(replaces[(*state, pipes)], REPLACE, lined)
-            state = step(state, actions[year])
-        return actions, value[0, 0, 0]
+        maintained = actions == MAINTAIN
+        spending = np.where(maintained, self.maintenance[states][:-1], works)
+        costs = spending + maintained * self.outages[states][:-1]
+        salvage = self.salvage[(*history[-1], pipes)]
+        factors = self.discount_factors
+        return Plans(actions, states, spending, factors[:-1] @ costs - factors[-1] * salvage)
 
 
-def step(state: Ints, action: Ints) -> Ints:
+def next_state(state: Ints, action: Ints) -> Ints:
     """The state after an action."""
-    (replaced, rehabilitated, maintained), old = state, action != REPLACE
+    replaced, rehabilitated, maintained = state
+    same_pipe = action != REPLACE
     return np.array(
         [
-            replaced | ~old,
-            (rehabilitated | (action == REHABILITATE)) & old,
-            (maintained + (action == MAINTAIN)) * old,
+            replaced | ~same_pipe,
+            (rehabilitated | (action == REHABILITATE)) & same_pipe,
+            np.where(same_pipe, maintained + (action == MAINTAIN), 0),
         ]
     )
 
 
-def by_state(
+def remaining_by_state(
     original: Floats | Ints, replacement: Floats | Ints, gain: Ints, years: int
 ) -> np.ndarray:
     """A remaining life, for every state: it falls by one a year, and rehabilitation adds `gain`."""
-    start = np.array([original, replacement])[:, None] + np.array([0 * gain, gain])
+    start = np.array([original, replacement])[:, None] + np.array([np.zeros_like(gain), gain])
     return start[:, :, None] - np.arange(years + 1)[:, None]
+
+
+def keeps_budgets(spending: Floats, budgets: Floats) -> bool:
+    """Allows for the rounding of a sum, and nothing more."""
+    return bool((spending.sum(axis=1) <= budgets * (1 + 1e-12)).all())

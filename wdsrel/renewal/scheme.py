@@ -11,17 +11,21 @@ import pandas as pd
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.core.checks import require_choice, require_number, require_whole
 from wdsrel.core.errors import InputError
-from wdsrel.core.wording import some
+from wdsrel.core.wording import naming_flags, some
 from wdsrel.io.table import header_key
 from wdsrel.io.text import FilePath, read_text
 
 FORMAT_VERSION = 1
 KERNELS = ("gaussian", "cauchy")
 GRADES = 5
+SMALLEST_SIGMA = 1e-3
+LONGEST_LIFE = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
+    """A number becomes a condition along `points`, and a category by its entry in `values`."""
+
     weight: float
     columns: tuple[str, ...]
     points: Floats | None
@@ -60,20 +64,28 @@ class Scheme:
 def read_scheme(path: FilePath | None) -> Scheme:
     shipped = importlib.resources.files("wdsrel.renewal") / "scheme.toml"
     text = shipped.read_text("utf-8") if path is None else read_text(path)
+    with naming_flags(None):  # a key of the file is not a flag
+        return _parse(text, path)
+
+
+def _parse(text: str, path: FilePath | None) -> Scheme:
     place = "the top"
     try:
         content = tomllib.loads(text)
         _only(content, "format_version", "basis", "kernel", "sigma", "factors", "lives")
         if require_whole("format_version", content["format_version"]) != FORMAT_VERSION:
             raise InputError(f"format_version {content['format_version']} needs a newer wdsrel")
-        require_choice("kernel", kernel := str(content["kernel"]).lower(), KERNELS)
-        sigma, factors = require_number("sigma", content["sigma"], at_least=1e-3), {}
+        kernel = str(content["kernel"]).lower()
+        require_choice("kernel", kernel, KERNELS)
+        sigma = require_number("sigma", content["sigma"], at_least=SMALLEST_SIGMA)
+        factors = {}
         for name, entry in content["factors"].items():
             place = f"[factors.{name}]"
             factors[header_key(name)] = _factor(name, entry)
         place = "[[lives]]"
         lives = sorted(map(_lives, content["lives"]))
-        up_to_mm, table = np.array([row[0] for row in lives]), np.array([row[1:] for row in lives])
+        up_to_mm = np.array([row[0] for row in lives])
+        table = np.array([row[1:] for row in lives])
         if not lives:
             raise KeyError("up_to_mm")
         basis = str(content.get("basis", f"the scheme in {path}"))
@@ -117,9 +129,14 @@ def _condition(value: object) -> float:
 
 def _lives(entry: dict[str, Any]) -> tuple[float, ...]:
     _only(entry, "up_to_mm", "life", "rehab_gain", "remaining")
-    life = require_whole("life", entry["life"], 1, 1000)
+    life = require_whole("life", entry["life"], 1, LONGEST_LIFE)
     remaining = [require_whole("remaining", years, 0, life) for years in entry["remaining"]]
     if len(remaining) != GRADES:
         raise InputError(f"remaining needs {GRADES} values, one for each grade")
     limit = require_number("up_to_mm", entry["up_to_mm"], above=0, infinite=True)
-    return limit, life, require_whole("rehab_gain", entry["rehab_gain"], 0, 1000), *remaining
+    return (
+        limit,
+        life,
+        require_whole("rehab_gain", entry["rehab_gain"], 0, LONGEST_LIFE),
+        *remaining,
+    )

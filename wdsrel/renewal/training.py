@@ -11,10 +11,16 @@ from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.errors import InputError
 from wdsrel.renewal.scheme import GRADES
 
+# The kernel widths to try, in standard deviations. Each one adds a pass over all pairs of pipes.
 SIGMAS = np.geomspace(0.02, 2, 9)
 FOLDS = 5
+# The work grows with the square of this.
 MOST_DISTINCT = 50_000
+# Each different text becomes a column.
 _MOST_LEVELS = 50
+# An outlier counts as no more than this many standard deviations away.
+_FARTHEST = 4
+# Larger batches take more memory.
 _PAIRS_AT_ONCE = 2_000_000
 
 
@@ -38,9 +44,12 @@ def encode(features: pd.DataFrame) -> Floats:
         if pd.api.types.is_numeric_dtype(cells):
             spread = cells.std(ddof=0)
             columns.append(
-                ((cells - cells.mean()) / (spread if spread > 0 else 1)).clip(-4, 4).fillna(0)
+                ((cells - cells.mean()) / (spread if spread > 0 else 1))
+                .clip(-_FARTHEST, _FARTHEST)
+                .fillna(0)
             )
-            columns += [cells.isna() * 1.0] * bool(cells.isna().any())
+            if cells.isna().any():
+                columns.append(cells.isna().astype(float))
         elif cells.nunique() > _MOST_LEVELS:
             raise InputError(
                 f"{name} has {cells.nunique():,} different texts, too many to train on"
@@ -69,7 +78,7 @@ def train(points: Floats, grades: Ints, graded: Mask, kernel: str, seed: int) ->
         ]
     )
 
-    def right(tested: int, unseen: set[int]) -> Floats:
+    def correct(tested: int, unseen: set[int]) -> Floats:
         """For each sigma, the pipes of one fold that are graded rightly from the other folds."""
         rows = np.flatnonzero(fold == tested)
         others = [f for f in range(FOLDS) if f not in unseen | {tested}]
@@ -78,10 +87,10 @@ def train(points: Floats, grades: Ints, graded: Mask, kernel: str, seed: int) ->
 
     def best_sigma(unseen: set[int]) -> int:
         return int(
-            np.sum([right(f, unseen) for f in range(FOLDS) if f not in unseen], axis=0).argmax()
+            np.sum([correct(f, unseen) for f in range(FOLDS) if f not in unseen], axis=0).argmax()
         )
 
-    hits = {"network": sum(right(f, set())[best_sigma({f})] for f in range(FOLDS))}
+    hits = {"network": sum(correct(f, set())[best_sigma({f})] for f in range(FOLDS))}
     hits |= _baselines(points[graded], grades[graded], fold[group])
     sigma = SIGMAS[[best_sigma(set())]]
     scores = special.softmax(log_scores(points, distinct, counts, sigma, kernel)[0], axis=1)
@@ -95,7 +104,8 @@ def log_scores(
 ) -> Floats:
     """The log of each grade's sum of kernels, by sigma, point and grade."""
     scores = np.empty((len(sigmas), len(points), GRADES))
-    size, norms = max(1, _PAIRS_AT_ONCE // len(known)), (known**2).sum(axis=1)
+    size = max(1, _PAIRS_AT_ONCE // len(known))
+    norms = (known**2).sum(axis=1)
     for at in range(0, len(points), size):
         part = points[at : at + size]
         squared = ((part**2).sum(axis=1)[:, None] + norms - 2 * part @ known.T).clip(0)
@@ -110,13 +120,14 @@ def log_scores(
 
 
 def _baselines(points: Floats, grades: Ints, fold: Ints) -> dict[str, float]:
+    """How many held-out pipes each simple method grades correctly."""
     hits = dict.fromkeys(("majority class", "nearest neighbour", "5 nearest neighbours"), 0.0)
     for tested in range(FOLDS):
-        known, truth = grades[fold != tested], grades[fold == tested]
+        known = grades[fold != tested]
+        truth = grades[fold == tested]
         votes = known[KDTree(points[fold != tested]).query(points[fold == tested], k=5)[1]]
         winner = (votes[:, :, None] == np.arange(GRADES)).sum(axis=1).argmax(axis=1)
-        for name, guess in zip(
-            hits, (np.bincount(known).argmax(), votes[:, 0], winner), strict=True
-        ):
-            hits[name] += (guess == truth).sum()
+        hits["majority class"] += (np.bincount(known).argmax() == truth).sum()
+        hits["nearest neighbour"] += (votes[:, 0] == truth).sum()
+        hits["5 nearest neighbours"] += (winner == truth).sum()
     return hits
