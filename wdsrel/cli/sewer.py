@@ -25,24 +25,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, name, meaning in _NUMBERS:
         parser.add_argument(flag, dest=name, type=float, metavar="X", help=meaning)
     parser.add_argument(
-        "--sizes-mm", type=options.number_list, metavar="300,450", help="for --target"
+        "--sizes-mm",
+        type=options.number_list,
+        metavar="300,450",
+        help="the sizes that --target may choose",
     )
     parser.add_argument(
-        "--lognormal", type=lambda text: text.split(","), metavar="n,c,k", help="these variables"
+        "--lognormal",
+        type=lambda text: text.split(","),
+        metavar="n,c,k",
+        help="make these variables lognormal",
     )
     parser.add_argument("--partial", action="store_true", help="assess the rest, if some cannot be")
     parser.add_argument("--samples", type=int, metavar="N", help="for the system's simulation")
-    parser.add_argument("--seed", type=int, help="(default 0)")
+    parser.add_argument("--seed", type=int, help="for the simulation (default 0)")
 
 
 def run(args: argparse.Namespace) -> "wdsrel.SewerAssessment":
-    names = [name for _, name, _ in _NUMBERS] + [
-        "sizes_mm",
-        "lognormal",
-        "partial",
-        "samples",
-        "seed",
-    ]
+    numbers = [name for _, name, _ in _NUMBERS]
+    settings = options.given(args, *numbers, "sizes_mm", "lognormal", "partial", "samples", "seed")
     sewers = options.table(args, args.sewers)
     assert sewers is not None
-    return wdsrel.assess_sewers(sewers, rainfall.fit(args), **options.given(args, *names))
+    return wdsrel.assess_sewers(sewers, rainfall.fit(args), **settings)

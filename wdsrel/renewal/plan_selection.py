@@ -95,7 +95,7 @@ class _Selection:
         """Solve the linear programme, then branch on the plans that it finds nearly best."""
         plans = self.plans
         priced = plans.cost + self.relaxation.prices @ plans.spending
-        offered = np.lexsort((priced, plans.pipes))
+        offered: Ints = np.lexsort((priced, plans.pipes))
         shares = self._solve(offered, whole=False)
         if shares is None:
             return None

@@ -88,8 +88,8 @@ class RenewalPlan(Result):
             f"Over {counted(len(self.spending), 'year')}: "
             f"{counted(totals['replace_count'], 'replacement')} and "
             f"{counted(totals['rehabilitate_count'], 'rehabilitation')}.",
-            f"The cost is {figure(self.total_cost)} net of salvage, in the prices' currency.",
-            proof,
+            f"The cost is {figure(self.total_cost)} net of salvage. {proof}",
+            "Costs are in the currency of your prices:",
             f"  {'':26}{'net cost':>16}{'most expensive year':>22}",
         ]
         for name, cost in self.policy_costs.items():

@@ -1,116 +1,37 @@
 """`assess_sewers`: the chance that rain overloads each pipe, and the system (Kwon and Lee 2010)."""
 
-import functools
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Floats, Ints
-from wdsrel.core.checks import require_choice, require_number, require_whole
+from wdsrel.core.checks import require_number, require_whole
 from wdsrel.core.errors import InputError
-from wdsrel.core.wording import some
+from wdsrel.core.wording import argument
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
-from wdsrel.report.result import Result
 from wdsrel.sewer import form, system
-from wdsrel.sewer.case import Case, build_case, describe_faults
-from wdsrel.sewer.inputs import read_sewers
-from wdsrel.sewer.rainfall import RETURN_PERIODS, Rainfall
+from wdsrel.sewer.assessment_result import PIPES_SHOWN, SewerAssessment
+from wdsrel.sewer.case import DIAMETER_EXPONENT, SewerCase, build_case
+from wdsrel.sewer.inputs import describe_faults, read_sewers
+from wdsrel.sewer.rainfall import RETURN_PERIODS
+from wdsrel.sewer.rainfall_result import Rainfall
 from wdsrel.sewer.sizing import SIZES_MM, size_pipes
+from wdsrel.sewer.system import Scenario
+from wdsrel.sewer.tree import RATIONAL_DIVISOR
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_SHARES_OF_DIAMETER = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5)
-_PIPES_DRAWN = 5
-_PIPE_SAMPLES = 1e7
-_SEDIMENT, _INLET_MIN = 0.1, 10.0
 SYSTEM = "(any pipe)"
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SewerAssessment(Result):
-    """Failure probabilities of a tree of storm sewers.
-
-    Attributes
-    ----------
-    pipes
-        By id: `beta`, `failure_probability`, `status`, the design point, the direction cosines
-        (`alpha_*`), the `cleaning_rank`, and with a target the `required_diameter_m`.
-    system
-        The simulated `estimate` with its `standard_error`, Ditlevsen's `lower` and `upper`
-        bounds, and the paper's other bounds.
-    correlations
-        Between the pipes that are likeliest to fail.
-    by_diameter, by_return_period
-        Failure probability of the system and of the likeliest pipes, in other conditions.
-    """
-
-    pipes: pd.DataFrame
-    system: dict[str, Any]
-    correlations: pd.DataFrame
-    by_diameter: pd.DataFrame
-    by_return_period: pd.DataFrame
-    _title = "Storm sewer reliability"
-
-    def plot(self, ax: "Axes | None" = None, *, kind: str = "diameter") -> "Axes":
-        """Failure probability against effective `"diameter"`, or against `"return_period"`."""
-        from wdsrel.sewer.plots import plot_by_diameter, plot_by_return_period
-
-        require_choice("kind", kind, ("diameter", "return_period"))
-        if kind == "diameter":
-            return plot_by_diameter(self.by_diameter, ax)
-        return plot_by_return_period(self.by_return_period, ax)
-
-    def _figures(self) -> dict[str, Any]:
-        faulty = self.pipes[self.pipes["failure_probability"].isna()]
-        return {
-            "pipes": len(self.pipes),
-            "system": self.system,
-            "not_assessed": faulty["status"].to_dict(),
-        }
-
-    def _headline(self) -> list[str]:
-        found, period = self.system, self.settings["return_period"]
-        when = "in a year" if period is None else f"in the {period:g}-year scenario"
-        worst = self.pipes["failure_probability"].nlargest(_PIPES_DRAWN).dropna()
-        lines = [
-            f"The chance that some pipe is overloaded {when} is {found['estimate']:.4g} "
-            f"(simulated; standard error {found['standard_error']:.2g}).",
-            f"Ditlevsen's bounds on the first-order (FORM) answer: {found['lower']:.4g} to "
-            f"{found['upper']:.4g}.",
-            "Likeliest to fail: "
-            + ", ".join(f"{pipe} ({chance:.4g})" for pipe, chance in worst.items())
-            + ".",
-            "Clean first: "
-            f"{some(self.pipes['cleaning_rank'].dropna().nsmallest(_PIPES_DRAWN).index)}.",
-        ]
-        if period is not None:
-            lines.append(
-                f"This is not an annual probability: the mean rainfall has been moved to the "
-                f"{period:g}-year intensity, at the same COV."
-            )
-        if "estimate_when_sized" in found:
-            larger = (self.pipes["required_diameter_m"] > self.pipes["diameter_m"] + 1e-9).sum()
-            lines.append(
-                f"To meet {self.settings['target']:g} in each pipe, {larger:,} must be "
-                "larger. At the "
-                f"required diameters the system's chance is {found['estimate_when_sized']:.4g}."
-            )
-        faulty = self.pipes[self.pipes["failure_probability"].isna()].rename(
-            columns={"status": "fault"}
-        )
-        return lines + [f"Not assessed, for {fault}." for fault in describe_faults(faulty)]
-
-    def _charts(self) -> list[Callable[["Axes"], object]]:
-        return [functools.partial(self.plot, kind=kind) for kind in ("return_period", "diameter")]
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        names = ("pipes", "by_diameter", "by_return_period", "correlations")
-        return {name: getattr(self, name) for name in names}
+_SHARES_OF_DIAMETER = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5)
+# By default, samples times pipes is about this, so the time is much the same for any system.
+# More samples narrow the standard error.
+_PIPE_SAMPLES = 1e7
+_FEWEST_SAMPLES = 1000
+_MOST_SAMPLES = 200_000
+# Assumed where the user gives none.
+_SEDIMENT = 0.1
+_INLET_MIN = 10.0
 
 
 def assess_sewers(
@@ -143,117 +64,173 @@ def assess_sewers(
     return_period
         The paper's scenario: the mean moves to this intensity. It is not an annual probability.
     load_factor, load_cov, capacity_factor, capacity_cov
-        Model errors, independent from pipe to pipe.
+        The mean and COV of the two model errors, independent from pipe to pipe.
     lognormal
-        Any of ``rain, n, c, k, load_factor, capacity_factor``.
+        Variables to make lognormal: any of ``rain, n, c, k, load_factor, capacity_factor``.
+    inlet_time_min
+        The minutes that runoff takes to reach a sewer. By default 10.
     sediment
         The share of diameter lost, for the cleaning order, if no ``effective_diameter_m`` is given.
+        By default 0.1.
     target, sizes_mm
         Also choose the smallest of these diameters that keep each pipe's probability to this.
     partial
         Assess the rest, rather than refuse, if there are loops, splits, pumps or flat pipes.
     samples, seed
         For the simulation. By default, fewer samples for more pipes.
+
+    Returns
+    -------
+    SewerAssessment
+        The failure probability of each pipe and of the system, and the order of cleaning.
+
+    Raises
+    ------
+    InfeasibleError
+        If no size in `sizes_mm` meets the `target`.
+
+    Examples
+    --------
+    >>> import wdsrel
+    >>> rain = wdsrel.fit_rainfall(mean=46.69, cov=0.2618)
+    >>> result = wdsrel.assess_sewers("networks/y_sewer.csv", rain, samples=1000)
+    >>> result.pipes["failure_probability"].round(4).to_dict()
+    {'P1': 0.0062, 'P2': 0.0062, 'P3': 0.0302}
     """
-    settings = dict(locals())
     if not isinstance(rainfall, Rainfall):
         raise InputError(
             f"expected rainfall from wdsrel.fit_rainfall; got {type(rainfall).__name__}"
         )
+    settings = {
+        "sewers": sewers,
+        "rainfall": rainfall.settings,
+        "return_period": return_period,
+        "load_factor": load_factor,
+        "load_cov": load_cov,
+        "capacity_factor": capacity_factor,
+        "capacity_cov": capacity_cov,
+        "lognormal": lognormal,
+        "inlet_time_min": inlet_time_min,
+        "sediment": sediment,
+        "target": target,
+        "sizes_mm": sizes_mm,
+        "partial": partial,
+        "samples": samples,
+        "seed": seed,
+    }
     if return_period is not None:
         require_number("return_period", return_period, above=1, at_most=1e6)
     notes = list(rainfall.assumptions)
     table = read_sewers(sewers, notes)
-    if (faults := describe_faults(table)) and not partial:
-        raise InputError(
-            "\n  ".join(
-                [
-                    "the method cannot treat these; mend them, or assess the rest with --partial:",
-                    *faults,
-                ]
-            )
-        )
+    faults = describe_faults(table["fault"])
+    if faults and not partial:
+        remedy = f"mend them, or assess the rest with {argument('partial', True)}"
+        raise InputError("\n  ".join([f"the method cannot treat these; {remedy}:", *faults]))
     factors = {
-        "load_factor": (load_factor, load_cov),
-        "capacity_factor": (capacity_factor, capacity_cov),
+        "load_factor": _model_error("load", load_factor, load_cov),
+        "capacity_factor": _model_error("capacity", capacity_factor, capacity_cov),
     }
-    inlet = (
-        _INLET_MIN
-        if inlet_time_min is None
-        else require_number("inlet_time_min", inlet_time_min, above=0)
-    )
-    case = build_case(table, rainfall, return_period, inlet, factors, lognormal)
+    inlet_min = _INLET_MIN
+    if inlet_time_min is not None:
+        inlet_min = require_number("inlet_time_min", inlet_time_min, above=0)
+    case = build_case(table, rainfall, return_period, inlet_min, factors, lognormal)
     notes += _rain_notes(case, inlet_time_min is None)
-    count = int(np.clip(_PIPE_SAMPLES / len(table), 1000, 200_000))
-    count = count if samples is None else require_whole("samples", samples, 100, 10**7)
+    if samples is None:
+        samples = int(np.clip(_PIPE_SAMPLES / len(table), _FEWEST_SAMPLES, _MOST_SAMPLES))
+    samples = require_whole("samples", samples, 100, 10**7)
 
-    clean, ids = case.conveyance, case.sewers.index
-    measured = (case.sewers["effective_diameter_m"] / case.sewers["diameter_m"]).to_numpy()
-    today = clean * np.nan_to_num(measured, nan=1.0) ** (8 / 3)
-    found = case.solve(today)
+    ids = case.sewers.index
+    open_share = (case.sewers["effective_diameter_m"] / case.sewers["diameter_m"]).to_numpy()
+    conveyance = case.conveyance * np.nan_to_num(open_share, nan=1.0) ** DIAMETER_EXPONENT
+    found = case.solve(conveyance)
     if not found.converged.any():
         raise InputError(
             "FORM converged for no pipe; check the units of the areas, slopes and diameters"
         )
-    if np.isnan(measured).all():
-        if sediment is None:
-            notes.append(
-                "The cleaning order supposes that sediment takes "
-                f"{(sediment := _SEDIMENT):.0%} of each diameter."
-            )
-        left = 1 - require_number("sediment", sediment, above=0, at_most=0.9)
-        gain = _chances(case.solve(clean * left ** (8 / 3))) - _chances(found)
+    if np.isnan(open_share).all():
+        cleaning_gain = _with_assumed_sediment(case, sediment, notes) - _chances(found)
     else:
-        gain = _chances(found) - _chances(case.solve(clean))
+        cleaning_gain = _chances(found) - _chances(case.solve(case.conveyance))
+    pipes = _pipe_table(table, case, found, conveyance, cleaning_gain)
 
-    good = np.flatnonzero(found.converged)
-    limits, leaders, rho = system.bounds(found.beta[good], found.cosines[good])
-    leaders = case.assessed[good[leaders]]
-    scenarios = [(case.tree.rain, today)]
-    scenarios += [(case.tree.rain, clean * share ** (8 / 3)) for share in _SHARES_OF_DIAMETER]
-    scenarios += [(case.rain(period), today) for period in RETURN_PERIODS]
-    pipes = _pipe_table(table, case, found, today, gain)
+    solved = np.flatnonzero(found.converged)
+    bounds, ranked, correlations = system.bounds(found.beta[solved], found.cosines[solved])
+    likeliest = case.assessed[solved[ranked]]
+    by_diameter = [
+        Scenario(case.tree.rain, case.conveyance * share**DIAMETER_EXPONENT)
+        for share in _SHARES_OF_DIAMETER
+    ]
+    by_period = [Scenario(case.rain(period), conveyance) for period in RETURN_PERIODS]
+    existing = Scenario(case.tree.rain, conveyance)
+    scenarios = [existing, *by_diameter, *by_period]
     if target is not None:
         sized = size_pipes(case, target, sizes_mm)
-        scenarios.append((sized.tree.rain, sized.conveyance))
+        scenarios.append(Scenario(sized.tree.rain, sized.conveyance))
         pipes["required_diameter_m"] = sized.sewers["diameter_m"].where(sized.sewers["fault"] == "")
         pipes["probability_when_sized"] = pd.Series(
             _chances(sized.solve(sized.conveyance)), ids[case.assessed]
         )
-    estimates, errors = system.simulate(case.tree, scenarios, count, require_whole("seed", seed))
-    curves = _curves(case, scenarios[1:13], estimates[1:13], leaders[:_PIPES_DRAWN])
-    lower, upper = limits.pop("ditlevsen")
+    # One set of samples serves every scenario, so their differences have little noise.
+    estimates, errors = system.simulate(case.tree, scenarios, samples, require_whole("seed", seed))
+    lower, upper = bounds.pop("ditlevsen")
     overall = {
         "estimate": estimates[0],
         "standard_error": errors[0],
-        "samples": count,
+        "samples": samples,
         "lower": lower,
         "upper": upper,
-        **limits,
+        **bounds,
     }
+    if target is not None:
+        overall["estimate_when_sized"] = estimates[-1]
+    estimate_of = dict(zip(scenarios, estimates, strict=True))
+    shown = likeliest[:PIPES_SHOWN]
+    shares = pd.Index(_SHARES_OF_DIAMETER, name="share_of_diameter")
+    periods = pd.Index(RETURN_PERIODS, name="return_period")
     return SewerAssessment(
         pipes=pipes,
-        system=overall | ({} if target is None else {"estimate_when_sized": estimates[-1]}),
-        correlations=pd.DataFrame(rho, ids[leaders], ids[leaders]).rename_axis(
+        system=overall,
+        correlations=pd.DataFrame(correlations, ids[likeliest], ids[likeliest]).rename_axis(
             index="with pipe", columns=None
         ),
-        by_diameter=curves[:6].set_axis(pd.Index(_SHARES_OF_DIAMETER, name="share_of_diameter")),
-        by_return_period=curves[6:].set_axis(pd.Index(RETURN_PERIODS, name="return_period")),
+        by_diameter=_curves(case, by_diameter, estimate_of, shown).set_axis(shares),
+        by_return_period=_curves(case, by_period, estimate_of, shown).set_axis(periods),
         assumptions=tuple(notes),
-        settings=settings | {"rainfall": rainfall.settings},
+        settings=settings,
         _inputs=input_files(sewers) + rainfall._inputs,
     )
 
 
-def _chances(found: form.Form) -> Floats:
+def _model_error(side: str, mean: float, cov: float) -> tuple[float, float]:
+    return (
+        require_number(f"{side}_factor", mean, above=0),
+        require_number(f"{side}_cov", cov, at_least=0, at_most=1),
+    )
+
+
+def _with_assumed_sediment(case: SewerCase, sediment: float | None, notes: list[str]) -> Floats:
+    """Each pipe's failure probability if it had lost this share of its diameter."""
+    if sediment is None:
+        sediment = _SEDIMENT
+        notes.append(
+            f"The cleaning order supposes that sediment takes {sediment:.0%} of each diameter."
+        )
+    open_share = 1 - require_number("sediment", sediment, above=0, at_most=0.9)
+    return _chances(case.solve(case.conveyance * open_share**DIAMETER_EXPONENT))
+
+
+def _chances(found: form.FormSolution) -> Floats:
     return np.where(found.converged, found.probability, np.nan)
 
 
-def _rain_notes(case: Case, default_inlet: bool) -> list[str]:
-    durations, sewers = case.rainfall.fits.index, case.sewers
+def _rain_notes(case: SewerCase, default_inlet: bool) -> list[str]:
+    durations = case.rainfall.fits.index
+    sewers = case.sewers
     if len(durations) == 1:
         return []
-    notes, minutes, derived = [], case.concentration_min(), sewers["tc_min"].isna()
+    notes = []
+    minutes = case.concentration_min()
+    derived = sewers["tc_min"].isna()
     if derived.any() and default_inlet:
         notes.append(f"Runoff takes {_INLET_MIN:g} minutes to reach a sewer.")
     if (derived & sewers["length_m"].isna() & (sewers["fault"] == "")).any():
@@ -266,52 +243,56 @@ def _rain_notes(case: Case, default_inlet: bool) -> list[str]:
     return notes
 
 
-def _curves(case: Case, scenarios: list, estimates: Floats, pipes: Ints) -> pd.DataFrame:
-    rows = [
-        _chances(form.solve(replace(case.tree, rain=rain), pipes, conveyance[pipes]))
-        for rain, conveyance in scenarios
-    ]
-    return pd.DataFrame(
-        np.column_stack([estimates, rows]), columns=[SYSTEM, *case.sewers.index[pipes]]
-    )
+def _curves(
+    case: SewerCase, scenarios: list[Scenario], estimates: dict[Scenario, float], pipes: Ints
+) -> pd.DataFrame:
+    """A row for each scenario: the system's failure probability, then that of these pipes."""
+    rows = []
+    for scenario in scenarios:
+        tree = replace(case.tree, rain=scenario.rain)
+        found = form.solve(tree, pipes, scenario.conveyance[pipes])
+        rows.append([estimates[scenario], *_chances(found)])
+    return pd.DataFrame(rows, columns=[SYSTEM, *case.sewers.index[pipes]])
 
 
 def _pipe_table(
-    table: pd.DataFrame, case: Case, found: form.Form, conveyance: Floats, gain: Floats
+    table: pd.DataFrame,
+    case: SewerCase,
+    found: form.FormSolution,
+    conveyance: Floats,
+    cleaning_gain: Floats,
 ) -> pd.DataFrame:
-    tree, ids = case.tree, case.sewers.index
-    names = {"rain": "rain_mm_h"}
-    solved = pd.DataFrame(
-        {
-            "beta": found.beta,
-            "failure_probability": found.probability,
-            **{f"design_{names.get(name, name)}": values for name, values in found.point.items()},
-            **{f"alpha_{name}": values for name, values in found.alpha.items()},
-            "alpha_upstream": np.sqrt(
-                (1 - np.square(list(found.alpha.values())).sum(0)).clip(0)
-            ).round(6),
-            "cleaning_gain": gain,
-        },
-        ids[case.assessed],
-    )[found.converged].reindex(table.index)
+    """A row for every pipe of the user's `table`, in its order, assessed or not."""
+    tree = case.tree
+    ids = case.sewers.index
+    columns = {"beta": found.beta, "failure_probability": found.probability}
+    for name, values in found.point.items():
+        columns["design_rain_mm_h" if name == "rain" else f"design_{name}"] = values
+    for name, values in found.alpha.items():
+        columns[f"alpha_{name}"] = values
+    # The squares of all cosines add up to 1, so the rest belongs to the pipes upstream.
+    own_share = np.square(list(found.alpha.values())).sum(axis=0)
+    columns["alpha_upstream"] = np.sqrt((1 - own_share).clip(0)).round(6)
+    columns["cleaning_gain"] = cleaning_gain
+    solved = pd.DataFrame(columns, ids[case.assessed])[found.converged].reindex(table.index)
+
     status = table["fault"].replace("", "no load")
     status[ids[case.assessed]] = np.where(found.converged, "ok", "no convergence of FORM")
-    solved.loc[status == "no load", ["beta", "failure_probability"]] = np.inf, 0.0
+    solved.loc[status == "no load", "beta"] = np.inf
+    solved.loc[status == "no load", "failure_probability"] = 0.0
+
+    capacity = conveyance * tree.capacity_factor.mean / tree.n.mean
     at_means = {
-        "capacity_m3s": np.where(
-            np.isinf(conveyance), np.nan, conveyance * tree.capacity_factor.mean / tree.n.mean
-        ),
-        "mean_load_m3s": tree.rain.mean * tree.mean_runoff_km2() / 3.6,
+        "capacity_m3s": np.where(np.isinf(conveyance), np.nan, capacity),
+        "mean_load_m3s": tree.rain.mean * tree.mean_runoff_km2() / RATIONAL_DIVISOR,
         "mean_rain_mm_h": tree.rain.mean,
     }
     if len(case.rainfall.fits) > 1:
         at_means["concentration_min"] = case.concentration_min()
+    about = pd.DataFrame(at_means, ids).reindex(table.index)
+    about = about.assign(status=status, diameter_m=table["diameter_m"])
+
+    first = ["beta", "failure_probability"]
+    pipes = pd.concat([solved[first], about, solved.drop(columns=first)], axis=1)
     rank = solved["cleaning_gain"].rank(ascending=False, method="first").astype("Int64")
-    about = (
-        pd.DataFrame(at_means, ids)
-        .reindex(table.index)
-        .assign(status=status, diameter_m=table["diameter_m"])
-    )
-    return pd.concat([solved.iloc[:, :2], about, solved.iloc[:, 2:]], axis=1).assign(
-        cleaning_rank=rank
-    )
+    return pipes.assign(cleaning_rank=rank)

@@ -12,18 +12,31 @@ import numpy as np
 from scipy import sparse, special
 
 from wdsrel.core.arrays import Floats, Ints, Mask, sum_by
-from wdsrel.sewer.tree import Tree
+from wdsrel.sewer.tree import RATIONAL_DIVISOR, Tree
 
-OWN, SHARED = ("rain", "n", "capacity_factor"), ("c", "k", "load_factor")
+# A pipe's limit state holds its OWN variables once, and the SHARED ones for every pipe upstream.
+OWN = ("rain", "n", "capacity_factor")
+SHARED = ("c", "k", "load_factor")
+# Pipes are solved in batches with about this many copies. A batch runs until its slowest pipe
+# converges, while small batches spend more of their time in Python.
 _COPIES_AT_ONCE = 30_000
 _MOST_ITERATIONS = 300
 _TOLERANCE = 1e-5
+# A step whose cosine with the last is below this has turned back. The step length is then cut
+# by the first factor, and otherwise regained by the second. Harder cuts are safer but slower.
+_REVERSAL_COSINE = -0.3
+_DAMPING_CUT = 0.6
+_DAMPING_RECOVERY = 1.1
+# No step is longer than this many standard deviations, plus half of its pipe's `reach`.
+_LONGEST_STEP = 2
+# Smaller cosines are dropped, which keeps their table sparse in a large system.
+_SMALLEST_COSINE = 1e-7
 
 Vector = dict[str, Any]  # arrays by variable name
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class FormSolution:
     """`point` and `alpha` are by variable name, for each pipe's own variables.
 
     `cosines` has a row per pipe and a column for every variable of the system. A positive cosine
@@ -42,23 +55,20 @@ class Form:
         return special.ndtr(-self.beta)
 
 
-def solve(tree: Tree, pipes: Ints, conveyance: Floats | None = None, beta: float = 0.0) -> Form:
+def solve(
+    tree: Tree, pipes: Ints, conveyance: Floats | None = None, beta: float = 0.0
+) -> FormSolution:
     """Each pipe's beta at its conveyance; or, given none, the conveyance that yields `beta`.
 
     The pipes must carry some load.
     """
-    batches = np.split(
-        np.arange(len(pipes)),
-        np.flatnonzero(np.diff(tree.size[pipes].cumsum() // _COPIES_AT_ONCE)) + 1,
-    )
+    batch_of = tree.size[pipes].cumsum() // _COPIES_AT_ONCE
     runoff = tree.mean_runoff_km2()
-    parts = [
-        _Batch(tree, pipes[b], runoff[pipes[b]]).solve(
-            None if conveyance is None else conveyance[b], beta
-        )
-        for b in batches
-    ]
-    return Form(
+    parts = []
+    for members in np.split(np.arange(len(pipes)), np.flatnonzero(np.diff(batch_of)) + 1):
+        batch = _Batch(tree, pipes[members], runoff[pipes[members]])
+        parts.append(batch.solve(None if conveyance is None else conveyance[members], beta))
+    return FormSolution(
         np.concatenate([part.beta for part in parts]),
         np.concatenate([part.converged for part in parts]),
         np.concatenate([part.conveyance for part in parts]),
@@ -69,8 +79,17 @@ def solve(tree: Tree, pipes: Ints, conveyance: Floats | None = None, beta: float
 
 
 class _Batch:
+    """Some pipes, each with its own copy of its catchment.
+
+    `first` is where each pipe's copy starts. For each place in the copies, `owner` is the pipe
+    whose copy it is in, `original` the pipe that it stands for, and `after` the place just past
+    all that lies upstream of it.
+    """
+
     def __init__(self, tree: Tree, pipes: Ints, runoff_km2: Floats) -> None:
-        self.tree, self.pipes, self.runoff_km2 = tree, pipes, runoff_km2
+        self.tree = tree
+        self.pipes = pipes
+        self.runoff_km2 = runoff_km2
         sizes = tree.size[pipes]
         self.first = sizes.cumsum() - sizes
         self.owner = np.repeat(np.arange(len(pipes)), sizes)
@@ -83,38 +102,42 @@ class _Batch:
         self.variables |= {name: getattr(tree, name).of(self.original) for name in SHARED}
         self.random = [name for name, variable in self.variables.items() if variable.cov.any()]
         self.fixed = {
-            name: (v.mean, 0 * v.mean)
+            name: (v.mean, np.zeros_like(v.mean))
             for name, v in self.variables.items()
             if name not in self.random
         }
 
-    def solve(self, conveyance: Floats | None, wanted: float) -> Form:
+    def solve(self, conveyance: Floats | None, target_beta: float) -> FormSolution:
         """The iteration of Hasofer, Lind, Rackwitz and Fiessler, damped where it overshoots."""
         u: Vector = {name: np.zeros(len(self.variables[name].mean)) for name in self.random}
-        damping, previous = np.ones(len(self.pipes)), u
+        damping = np.ones(len(self.pipes))
+        previous = u
         for _ in range(_MOST_ITERATIONS):
-            x, demand, rise = self._demand(u)
+            x, demand, gradient = self._demand(u)
             factor, factor_slope = x["capacity_factor"]
             supply = demand / factor.clip(1e-9) if conveyance is None else conveyance
-            if "capacity_factor" in rise:
-                rise["capacity_factor"] = -supply * factor_slope
-            steepness = np.sqrt(self._dot(rise, rise)).clip(1e-300)
-            alpha = self._times(rise, 1 / steepness)
-            beta = self._dot(alpha, u) + (factor * supply - demand) / steepness
-            beta = np.full(len(beta), wanted) if conveyance is None else beta
+            if "capacity_factor" in gradient:
+                gradient["capacity_factor"] = -supply * factor_slope
+            gradient_norm = self._norm(gradient).clip(1e-300)
+            alpha = self._times(gradient, 1 / gradient_norm)
+            beta = self._dot(alpha, u) + (factor * supply - demand) / gradient_norm
+            beta = np.full(len(beta), target_beta) if conveyance is None else beta
             step: Vector = {name: aim - u[name] for name, aim in self._times(alpha, beta).items()}
-            length, reach = np.sqrt(self._dot(step, step)), 1 + np.sqrt(self._dot(u, u))
-            if (converged := length <= _TOLERANCE * reach).all():
+            length = self._norm(step)
+            reach = 1 + self._norm(u)
+            converged = length <= _TOLERANCE * reach
+            if converged.all():
                 break
-            turned = self._dot(step, previous) < -0.3 * length * np.sqrt(
-                self._dot(previous, previous)
-            )
-            damping, previous = np.where(turned, damping * 0.6, (damping * 1.1).clip(max=1)), step
-            taken = self._times(step, np.minimum(damping, (2 + reach / 2) / length.clip(1e-300)))
+            turned = self._dot(step, previous) < _REVERSAL_COSINE * length * self._norm(previous)
+            recovered = (damping * _DAMPING_RECOVERY).clip(max=1)
+            damping = np.where(turned, damping * _DAMPING_CUT, recovered)
+            previous = step
+            longest = _LONGEST_STEP + reach / 2
+            taken = self._times(step, np.minimum(damping, longest / length.clip(1e-300)))
             u = {name: u[name] + taken[name] for name in u}
         own = {name: slice(None) if name in OWN else self.first for name in self.variables}
         converged &= (x["rain"][0] > 0) & (x["n"][0] > 0)
-        return Form(
+        return FormSolution(
             beta,
             converged,
             supply,
@@ -129,21 +152,23 @@ class _Batch:
         Comparing this with the conveyance is Z = 0 without its pole at n = 0.
         """
         x = self.fixed | {name: self.variables[name].at(u[name]) for name in u}
-        (rain, _), (n, _), (c, _), (factor, _) = (
-            x[name] for name in ("rain", "n", "c", "load_factor")
-        )
+        rain, n, c, factor = (x[name][0] for name in ("rain", "n", "c", "load_factor"))
         k = x["k"][0].clip(1e-9)
         logs = np.log(k)
-        reaching = (
-            np.exp((logs - sum_by(self.after, logs, len(k) + 1)[:-1]).cumsum() - logs) * self.area
-        )
+        # The product of k over the pipes between each place and its owner, as a running sum.
+        log_attenuation = (logs - sum_by(self.after, logs, len(k) + 1)[:-1]).cumsum() - logs
+        reaching = np.exp(log_attenuation) * self.area
         running = np.append(0, (reaching * c * factor).cumsum())
-        runoff = (running[self.after[self.first]] - running[self.first]) * self.runoff_km2 / 3.6
-        scale = (rain * n * self.runoff_km2 / 3.6)[self.owner]
+        runoff = (
+            (running[self.after[self.first]] - running[self.first])
+            * self.runoff_km2
+            / RATIONAL_DIVISOR
+        )
+        scale = (rain * n * self.runoff_km2 / RATIONAL_DIVISOR)[self.owner]
         by_value = {
             "rain": lambda: n * runoff,
             "n": lambda: rain * runoff,
-            "capacity_factor": lambda: 0 * runoff,
+            "capacity_factor": lambda: np.zeros_like(runoff),
             "c": lambda: scale * reaching * factor,
             "load_factor": lambda: scale * reaching * c,
             "k": lambda: scale * (running[self.after] - running[1:]) / k,
@@ -156,6 +181,9 @@ class _Batch:
             for name in a
         )
 
+    def _norm(self, vector: Vector) -> Floats:
+        return np.sqrt(self._dot(vector, vector))
+
     def _times(self, vector: Vector, by_pipe: Floats) -> Vector:
         spread = by_pipe[self.owner]
         return {
@@ -163,18 +191,19 @@ class _Batch:
         }
 
     def _cosines(self, alpha: Vector) -> sparse.csr_array:
-        count, rows = len(self.tree.size), np.arange(len(self.pipes))
+        """A block of columns for each variable, with a column for each pipe of the system."""
+        count = len(self.tree.size)
+        each_pipe = np.arange(len(self.pipes))
         entries = []
         for block, name in enumerate(OWN + SHARED):
-            if name in alpha:
-                row, column = (
-                    (rows, self.pipes * (name != "rain"))
-                    if name in OWN
-                    else (self.owner, self.original)
-                )
-                felt = np.abs(alpha[name]) > 1e-7
-                entries.append((alpha[name][felt], row[felt], block * count + column[felt]))
+            if name not in alpha:
+                continue
+            row: Ints = self.owner if name in SHARED else each_pipe
+            column = self.original if name in SHARED else self.pipes
+            if name == "rain":  # one storm falls on all pipes
+                column = np.zeros_like(column)
+            kept = np.abs(alpha[name]) > _SMALLEST_COSINE
+            entries.append((alpha[name][kept], row[kept], block * count + column[kept]))
         values, row, column = (np.concatenate(part) for part in zip(*entries, strict=True))
-        return sparse.csr_array(
-            (values, (row.astype("i4"), column.astype("i4"))), (len(rows), 6 * count)
-        )
+        shape = (len(self.pipes), len(OWN + SHARED) * count)
+        return sparse.csr_array((values, (row.astype("i4"), column.astype("i4"))), shape)

@@ -9,13 +9,18 @@ import pandas as pd
 
 from wdsrel.core.errors import InputError
 from wdsrel.core.units import DIAMETER_UNITS, LENGTH_UNITS
+from wdsrel.core.wording import some
 from wdsrel.io.swmm import read_swmm
 from wdsrel.io.table import PIPE_ID, Column, Table, TableFile, TableSource, is_missing
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.prices import DIAMETER
 from wdsrel.sewer.shapes import full_section
 
-IMPERVIOUS_C, PERVIOUS_C = 0.9, 0.2
+# Assumed runoff coefficients of a SWMM subcatchment's two parts.
+IMPERVIOUS_C = 0.9
+PERVIOUS_C = 0.2
+# Pumps and weirs have no roughness. They are not assessed, but the arrays need a value.
+_PLACEHOLDER_N = 0.013
 # From Kwon and Lee (2010), Table 3.
 _PAPER_COVS = {"n_cov": 0.12, "c_cov": 0.07, "k_cov": 0.05}
 _AREA_UNITS = {"km2": 1.0, "ha": 0.01, "m2": 1e-6, "ac": 4.0468564224e-3, "acres": 4.0468564224e-3}
@@ -46,14 +51,21 @@ def read_sewers(source: TableSource, notes: list[str]) -> pd.DataFrame:
     sewers.loc[flat, "fault"] = np.where(
         sewers.loc[flat, "slope"] < 0, "an adverse slope", "a flat slope"
     )
-    _mark_tangles(sewers, graph)
+    _mark_splits_and_loops(sewers, graph)
     return sewers
+
+
+def describe_faults(faults: pd.Series) -> list[str]:
+    """A line for each fault, with the pipes that have it. An empty text is no fault."""
+    faults = faults[faults != ""]
+    return [f"{fault}: {some(pipes, 10)}" for fault, pipes in faults.groupby(faults).groups.items()]
 
 
 def _from_table(table: Table, notes: list[str]) -> tuple[pd.DataFrame, nx.DiGraph]:
     if not len(table):
         raise InputError(f"{table.name}: the sewers table has no rows")
-    ids, below = table.text("pipe"), table.text("downstream", allow_missing=True)
+    ids = table.text("pipe")
+    below = table.text("downstream", allow_missing=True)
     table.require_unique("pipe")
     found = table.find("downstream", ids)
     for row in np.flatnonzero(found < 0):
@@ -78,16 +90,18 @@ def _from_table(table: Table, notes: list[str]) -> tuple[pd.DataFrame, nx.DiGrap
         },
         pd.Index(ids, name="pipe"),
     )
-    for row in np.flatnonzero(sewers["effective_diameter_m"] > sewers["diameter_m"])[:1]:
-        raise table.error(int(row), "the effective diameter is more than the diameter")
+    too_wide = sewers["effective_diameter_m"] > sewers["diameter_m"]
+    if too_wide.any():
+        raise table.error(
+            int(too_wide.argmax()), "the effective diameter is more than the diameter"
+        )
     joined = np.isin(np.arange(len(ids)), found)
     if (sewers["k"].isna() & joined).any():
         notes.append("Where k is not given it is 1: peak flows add up with no attenuation.")
     sewers["k_cov"] = sewers["k_cov"].where(sewers["k"].notna() & joined, 0.0)
     for name, cov in _PAPER_COVS.items():
-        notes += [f"Where {name} is not given it is {cov} (Kwon and Lee 2010)."] * bool(
-            sewers[name].isna().any()
-        )
+        if sewers[name].isna().any():
+            notes.append(f"Where {name} is not given it is {cov} (Kwon and Lee 2010).")
     shapes = table.text("shape", allow_missing=True) if "shape" in table else [""] * len(ids)
     geometry = zip(sewers["diameter_m"], np.nan_to_num(optional("width", above=0)), strict=True)
     _add_sections(sewers, [shape.upper() or "CIRCULAR" for shape in shapes], list(geometry), 1)
@@ -100,23 +114,25 @@ def _from_swmm(
     path: Path, encoding: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, nx.DiGraph]:
     model = read_swmm(path, encoding)
-    links, land = model.links, model.catchments
+    links = model.links
+    land = model.catchments
     runoff = land["area_km2"] * (PERVIOUS_C + (IMPERVIOUS_C - PERVIOUS_C) * land["impervious"])
-    area, effective = (
-        links["start"].map(x.groupby(land["node"]).sum()).fillna(0).astype(float)
-        for x in (land["area_km2"], runoff)
-    )
-    run_m = np.sqrt(
-        links["length_m"] ** 2
-        - links["drop_m"].where(links["drop_m"].abs() < links["length_m"], 0) ** 2
-    )
+
+    def draining_to_each_link(values: pd.Series) -> pd.Series:
+        return links["start"].map(values.groupby(land["node"]).sum()).fillna(0).astype(float)
+
+    area = draining_to_each_link(land["area_km2"])
+    effective = draining_to_each_link(runoff)
+    # The slope is the drop over the horizontal run. An impossible drop leaves the length as it is.
+    possible_drop_m = links["drop_m"].where(links["drop_m"].abs() < links["length_m"], 0)
+    run_m = np.sqrt(links["length_m"] ** 2 - possible_drop_m**2)
     sewers = links[["length_m"]].assign(
         area_km2=area,
         slope=links["drop_m"].round(9) / run_m,
         diameter_m=[
             sizes[0] if isinstance(sizes, tuple) else np.nan for sizes in links["geometry"]
         ],
-        n=links["n"].fillna(0.013),
+        n=links["n"].fillna(_PLACEHOLDER_N),
         c=(effective / area).fillna(0),
         k=1.0,
         **_PAPER_COVS | {"k_cov": 0.0},
@@ -150,9 +166,8 @@ def _add_sections(
     sewers: pd.DataFrame, shapes: list[str], geometry: list[tuple], barrels: "pd.Series | int"
 ) -> None:
     sections = [full_section(shape, *sizes) for shape, sizes in zip(shapes, geometry, strict=True)]
-    area_m2, sewers["radius_m"] = np.array(
-        [section or (math.nan, math.nan) for section in sections]
-    ).T
+    area_m2, radius_m = np.array([section or (math.nan, math.nan) for section in sections]).T
+    sewers["radius_m"] = radius_m
     sewers["section_m2"] = area_m2 * barrels
     sewers["fault"] = [
         "" if known else f"the shape {shape} as given"
@@ -160,7 +175,7 @@ def _add_sections(
     ]
 
 
-def _mark_tangles(sewers: pd.DataFrame, graph: nx.DiGraph) -> None:
+def _mark_splits_and_loops(sewers: pd.DataFrame, graph: nx.DiGraph) -> None:
     """Below a split or a loop the load is unknown, so those pipes are cut out of the tree."""
     looped = [
         pipe
@@ -169,9 +184,9 @@ def _mark_tangles(sewers: pd.DataFrame, graph: nx.DiGraph) -> None:
         for pipe in group
     ]
     sewers.loc[looped + list(nx.nodes_with_selfloops(graph)), "fault"] = "a loop"
-    tangled = sewers.index[sewers["fault"].isin(["a loop", "a split"])].tolist()
-    cut = {pipe for layer in nx.bfs_layers(graph, tangled) for pipe in layer}
-    sewers.loc[sorted(cut - set(tangled)), "fault"] = "below a split or loop"
+    splits_and_loops = sewers.index[sewers["fault"].isin(["a loop", "a split"])].tolist()
+    cut = {pipe for layer in nx.bfs_layers(graph, splits_and_loops) for pipe in layer}
+    sewers.loc[sorted(cut - set(splits_and_loops)), "fault"] = "below a split or loop"
     sewers["in_tree"] = ~sewers.index.isin(cut)
     sewers["downstream"] = [
         next((to for to in graph[pipe] if to not in cut), "") for pipe in sewers.index

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wdsrel.core.checks import require_choice
 from wdsrel.core.errors import InputError
-from wdsrel.core.wording import some
+from wdsrel.core.wording import argument, flags_in_use, some
 from wdsrel.io.numerals import parse_number
 from wdsrel.io.table import Column, Table, TableSource, header_key
 from wdsrel.io.table_reader import read_table
@@ -29,41 +29,45 @@ def read_maxima(
 ) -> pd.DataFrame:
     """Intensities in mm/h, a column for each duration in minutes (NaN if the file names none)."""
     if unit is not None:
-        require_choice("the rainfall unit", unit, UNITS)
+        require_choice(f"the rainfall unit ({argument('unit')})", unit, UNITS)
     table = read_table(source, [Column("year", "date|yr|no", required=False)], "rainfall")
-    told = {header_key(name): str(text) for name, text in durations.items()}
-    if strange := set(told) - set(map(header_key, table.header)):
+    stated_durations = {header_key(name): str(text) for name, text in durations.items()}
+    if unknown := set(stated_durations) - set(map(header_key, table.header)):
         raise InputError(
-            f"{table.name}: no column {some(sorted(strange))}; it has {some(table.header, 20)}"
+            f"{table.name}: no column {some(sorted(unknown))}; it has {some(table.header, 20)}"
         )
     if "year" in table:
         table.require_unique("year")
-    series = _series(table, told)
-    columns, kinds = {}, set()
+    series = _series(table, stated_durations)
+    columns = {}
+    kinds = set()
     for name, position in series.items():
         heading = name.lower()
         stated = _stated_unit(heading)
         if stated and unit and stated != unit:
             raise InputError(f"{table.name}: the column {name!r} says {stated}, not {unit}")
-        own = stated or unit
-        if own is None:
+        column_unit = stated or unit
+        if column_unit is None:
             raise InputError(
                 f"{table.name}: does {name!r} hold intensities or depths? The file does not say; "
-                "give --rain-unit mm/h, mm, in/h or in"
+                f"give {argument('unit')} mm/h, mm, in/h or in"
             )
-        minutes = _minutes(told.get(header_key(name), _UNIT.sub(" ", heading)).lower())
-        if np.isnan(minutes) and (len(series) > 1 or "/" not in own or header_key(name) in told):
+        is_intensity = "/" in column_unit
+        key = header_key(name)
+        minutes = _minutes(stated_durations.get(key, _UNIT.sub(" ", heading)).lower())
+        needs_duration = len(series) > 1 or not is_intensity or key in stated_durations
+        if np.isnan(minutes) and needs_duration:
             raise InputError(
-                f"{table.name}: what duration is {name!r}? Say --durations '{name}=10min', "
-                f"or '{name}=ignore'"
+                f"{table.name}: what duration is {name!r}? Say {_duration_setting(name, '10min')}, "
+                f"or {_duration_setting(name, 'ignore')}"
             )
         if minutes in columns:
             raise InputError(f"{table.name}: two columns have the duration {minutes:g} min")
         values = table.with_column(name, position).numbers(
             name, allow_missing=True, at_least=0, at_most=1e5
         )
-        columns[minutes] = values * UNITS[own] * (1 if "/" in own else 60 / minutes)
-        kinds.add("intensities" if "/" in own else "depths")
+        columns[minutes] = values * UNITS[column_unit] * (1 if is_intensity else 60 / minutes)
+        kinds.add("intensities" if is_intensity else "depths")
         if gaps := int(np.isnan(values).sum()):
             notes.append(f"Years with no value for {name} ({gaps:,}) are left out of its fit.")
     maxima = pd.DataFrame(columns).sort_index(axis=1)
@@ -71,7 +75,12 @@ def read_maxima(
     return maxima
 
 
-def _series(table: Table, told: dict[str, str]) -> dict[str, int]:
+def _duration_setting(heading: str, duration: str) -> str:
+    value = f"'{heading}={duration}'" if flags_in_use() else {heading: duration}
+    return argument("durations", value)
+
+
+def _series(table: Table, stated_durations: dict[str, str]) -> dict[str, int]:
     """The columns that hold numbers, by heading."""
     if any(parse_number(cell, ".") is not None for cell in table.header) and "year" not in table:
         raise InputError(f"{table.name}: the rainfall table needs a header, such as year,1h (mm/h)")
@@ -82,7 +91,7 @@ def _series(table: Table, told: dict[str, str]) -> dict[str, int]:
         for position, name in enumerate(table.header)
         if name
         and position not in table.positions.values()
-        and told.get(header_key(name)) != "ignore"
+        and stated_durations.get(header_key(name)) != "ignore"
         and any(
             parse_number(row[position], mark) is not None for row in table.rows for mark in ".,"
         )
@@ -94,15 +103,19 @@ def _series(table: Table, told: dict[str, str]) -> dict[str, int]:
 
 def _stated_unit(heading: str) -> str | None:
     found = list(_UNIT.finditer(heading))
-    # In "depth in mm", the first is only a word.
-    return found[-1][1][:2] + "/h" * bool(found[-1][2]) if found else None
+    if not found:
+        return None
+    length, per_hour = found[-1].groups()  # in "depth in mm", the first is only a word
+    return f"{length[:2]}/h" if per_hour else length[:2]
 
 
 def _minutes(text: str) -> float:
     match = _DURATION.search(text)
     if not match:
         return np.nan
-    return float((match[1] or "1").replace(",", ".")) * _MINUTES[match[2][0]] or np.nan
+    number, unit = match.groups()
+    minutes = float((number or "1").replace(",", ".")) * _MINUTES[unit[0]]
+    return minutes if minutes > 0 else np.nan
 
 
 def _require_consistent(name: str, maxima: pd.DataFrame, kind: str) -> None:

@@ -19,7 +19,10 @@ _STANDARD = {
 def full_section(
     shape: str, height: float, second: float = 0.0, third: float = 0.0, fourth: float = 0.0
 ) -> tuple[float, float] | None:
-    """`second` is a length, usually the width; the last two are ratios. None if not known."""
+    """The area and hydraulic radius, or None if not known, from SWMM's Geom1 to Geom4.
+
+    `second` is a length, usually the width. The last two are ratios, such as side slopes.
+    """
     if not height > 0:
         return None
     if shape in _STANDARD:
@@ -28,7 +31,8 @@ def full_section(
         angle = 2 * math.acos(1 - 2 * second / height)
         area = height**2 / 8 * (2 * math.pi - angle + math.sin(angle))
         return area, area / (height * (math.pi - angle / 2 + math.sin(angle / 2)))
-    if shape == "TRAPEZOIDAL" and min(second, third, fourth) >= 0 < second + third + fourth:
+    sides = (second, third, fourth)
+    if shape == "TRAPEZOIDAL" and min(sides) >= 0 and max(sides) > 0:
         area = height * (second + height * (third + fourth) / 2)
         return area, area / (second + height * (math.hypot(1, third) + math.hypot(1, fourth)))
     if not second > 0:

@@ -8,37 +8,24 @@ from scipy import special
 
 from wdsrel.core.checks import require_number
 from wdsrel.core.errors import InfeasibleError, InputError
-from wdsrel.core.wording import some
+from wdsrel.core.wording import argument, some
 from wdsrel.sewer import form
-from wdsrel.sewer.case import Case
+from wdsrel.sewer.case import DIAMETER_EXPONENT, SewerCase
 
-SIZES_MM = (
-    200,
-    250,
-    300,
-    375,
-    450,
-    525,
-    600,
-    675,
-    750,
-    825,
-    *range(900, 1801, 150),
-    *range(2100, 3601, 300),
-)
+SIZES_MM = (200, 250, *range(300, 900, 75), *range(900, 1801, 150), *range(2100, 3601, 300))
 
 
-def size_pipes(case: Case, target: float, sizes_mm: Sequence[float]) -> Case:
+def size_pipes(case: SewerCase, target: float, sizes_mm: Sequence[float]) -> SewerCase:
     """Make every treatable pipe a circle that meets the target and is no smaller than any above."""
     beta = -float(special.ndtri(require_number("target", target, at_least=1e-12, at_most=0.5)))
-    sizes = (
-        np.unique([require_number("a sewer size in mm", size, at_least=50) for size in sizes_mm])
-        / 1e3
-    )
-    if not sizes.size:
-        raise InputError("give at least one sewer size")
-    treatable, pipes = (case.sewers["fault"] == "").to_numpy(), case.assessed
-    chosen = np.zeros(len(treatable) + 1, dtype=int)
+    name = argument("sizes_mm")
+    listed = [require_number(f"a sewer size in mm ({name})", mm, at_least=50) for mm in sizes_mm]
+    if not listed:
+        raise InputError(f"give at least one sewer size in {name}")
+    sizes = np.unique(listed) / 1e3
+    treatable = (case.sewers["fault"] == "").to_numpy()
+    pipes = case.assessed
+    chosen = np.zeros(len(treatable) + 1, dtype=int)  # the last stands for the outfalls
     # Wider pipes run faster, which shortens the storm that matters and so raises its intensity.
     while True:
         diameter = sizes[chosen[:-1]]
@@ -47,16 +34,17 @@ def size_pipes(case: Case, target: float, sizes_mm: Sequence[float]) -> Case:
             "section_m2": math.pi / 4 * diameter**2,
             "radius_m": diameter / 4,
         }
-        case = case.with_sewers(
-            case.sewers.assign(
-                **{n: np.where(treatable, v, case.sewers[n]) for n, v in circles.items()}
-            )
-        )
+        resized = case.sewers.copy()
+        for column, values in circles.items():
+            resized[column] = np.where(treatable, values, resized[column])
+        case = case.with_sewers(resized)
         needed = form.solve(case.tree, pipes, beta=beta)
-        least = diameter[pipes] * (needed.conveyance / case.conveyance[pipes]) ** (3 / 8)
+        shortfall = needed.conveyance / case.conveyance[pipes]
+        least = diameter[pipes] * shortfall ** (1 / DIAMETER_EXPONENT)
         before = chosen.copy()
         chosen[pipes] = np.maximum(chosen[pipes], np.searchsorted(sizes, least * (1 - 1e-9)))
-        if (stuck := (chosen[pipes] == len(sizes)) | ~needed.converged).any():
+        stuck = (chosen[pipes] == len(sizes)) | ~needed.converged
+        if stuck.any():
             raise InfeasibleError(
                 f"no size up to {sizes[-1] * 1e3:g} mm meets a failure probability of {target:g} "
                 f"in {some(case.sewers.index[pipes[stuck]])}"

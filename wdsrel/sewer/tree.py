@@ -7,6 +7,9 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.sewer.variables import Variable
 
+# The rational formula: mm/h times km2, divided by this, is m3/s.
+RATIONAL_DIVISOR = 3.6
+
 
 @dataclass(frozen=True, eq=False)
 class Tree:
@@ -29,9 +32,7 @@ class Tree:
     def gather(self, own: Floats, k: Floats) -> Floats:
         """E, from each pipe's own runoff. Rows are pipes; columns may be samples."""
         total = np.zeros_like(own)
-        for pipe, below in zip(
-            range(len(own) - 1, -1, -1), self.downstream[::-1].tolist(), strict=True
-        ):
+        for pipe, below in reversed(list(enumerate(self.downstream.tolist()))):
             total[pipe] = own[pipe] + k[pipe] * total[pipe]
             if below >= 0:
                 total[below] += total[pipe]
@@ -46,12 +47,14 @@ def catchment_order(downstream: Ints) -> tuple[Ints, Ints, Ints]:
     entering: list[list[int]] = [[] for _ in range(len(downstream) + 1)]
     for pipe, below in enumerate(downstream.tolist()):
         entering[below].append(pipe)
-    order, stack = [], entering[-1][::-1]
+    order = []
+    stack = entering[-1][::-1]
     while stack:
         order.append(stack.pop())
         stack += entering[order[-1]][::-1]
     place = np.append(np.argsort(order), -1)
-    below, size = place[downstream[order]], np.ones(len(order) + 1, dtype=int)
+    below = place[downstream[order]]
+    size = np.ones(len(order) + 1, dtype=int)
     for pipe in reversed(range(len(order))):
         size[below[pipe]] += size[pipe]
     return np.array(order), below, size[:-1]
