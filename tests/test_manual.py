@@ -3,7 +3,7 @@ import re
 import shutil
 
 import pytest
-from examples import examples, run_examples
+from examples import agrees, examples, run_examples
 from support import NETWORKS, ROOT
 
 import wdsrel
@@ -13,9 +13,11 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run_and_each_out_folder_has_a_report(page, tmp_path):
-    run_examples(page, tmp_path)
-    for folder in re.findall(r"--out (\S+)", "".join(code for _, code in examples(page))):
+def test_examples_print_what_is_shown_and_write_a_report(page, tmp_path):
+    for example, printed in run_examples(page, tmp_path):
+        if example.shown is not None:
+            assert agrees(example.shown, printed), f"{example.code}now prints:\n{printed}"
+    for folder in re.findall(r"--out (\S+)", "".join(example.code for example in examples(page))):
         summary = json.loads((tmp_path / folder / "summary.json").read_text())
         report = (tmp_path / folder / "report.html").read_text("utf-8")
         assert "data:image/png" in report
@@ -23,8 +25,31 @@ def test_examples_run_and_each_out_folder_has_a_report(page, tmp_path):
         assert not (tmp_path / folder / "checkpoint.json").exists()
 
 
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        ("Cost 120 in 9 s.\nPipes: P1,\n  P2\nDone", True),
+        ("Cost 120 in 9 s.\n...\nDone", True),
+        ("...\nPipes: P1, ...", True),
+        ("Cost 121 in 9 s.\n...", False),
+        ("Cost 120 in 9 s.\nDone", False),
+        ("Cost 120 in 9 s.", False),
+        ("...\nDone\n...\nPipes: P1, P2\n...", False),
+    ],
+)
+def test_shown_output_may_differ_only_by_elision_wrapping_and_times(shown, expected):
+    assert agrees(shown, "Cost 120 in 3.5 s.\nPipes: P1, P2\nDone\n") == expected
+
+
+def test_only_a_text_block_right_after_an_example_is_its_output(save):
+    command, output = "```sh\nwdsrel x\n```\n\n", "```text\nsaid\n```\n\n"
+    between = ["", "It prints:\n\n", "## A table\n\n", "One.\n\nTwo.\n\n"]
+    page = save("".join(command + words + output for words in between), "page.md")
+    assert [example.shown for example in examples(page)] == ["said\n", "said\n", None, None]
+
+
 def test_the_manual_covers_every_command_and_public_name():
-    code = "".join(code for page in PAGES for _, code in examples(page))
+    code = "".join(example.code for page in PAGES for example in examples(page))
     assert [name for name in _COMMANDS if f"wdsrel {name} " not in code] == []
     api = (ROOT / "docs/api.md").read_text("utf-8")
     assert [name for name in wdsrel.__all__ if not re.search(rf"`{name}\b", api)] == []

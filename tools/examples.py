@@ -4,34 +4,73 @@ python examples.py PAGE...
 """
 
 import contextlib
+import io
 import re
 import shlex
 import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from wdsrel.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
+_BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
+# A `text` block is an example's output if at most one line, such as "It prints:", lies between.
+_OUTPUT = re.compile(r"\s*(?:[^\n#`][^\n]*\n\s*)?```text\n(.*?)^```", re.M | re.S)
+_TIME = re.compile(r"\b\d[\d,.]* ?(?:ms|s|seconds?)\b")
 
 
-def examples(page: Path) -> list[tuple[str, str]]:
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+class Example(NamedTuple):
+    language: str
+    code: str
+    shown: str | None  # the output that the page shows
 
 
-def run_examples(page: Path, folder: Path) -> None:
+def examples(page: Path) -> list[Example]:
+    text = page.read_text("utf-8")
+    found = []
+    for block in _BLOCK.finditer(text):
+        if block[1] in ("sh", "python"):
+            output = _OUTPUT.match(text, block.end())
+            shows_commands = output and output[1].startswith(("wdsrel ", "python ", "pip "))
+            shown = output[1] if output and not shows_commands else None
+            found.append(Example(block[1], block[2], shown))
+    return found
+
+
+def run_examples(page: Path, folder: Path) -> list[tuple[Example, str]]:
+    """Each example, with what it printed on standard output and standard error."""
     shutil.copytree(ROOT / "networks", folder / "networks")
     names: dict = {}
-    blocks = examples(page)
-    with contextlib.chdir(folder):
-        for language, code in blocks:
-            if language == "python":
-                exec(code, names)
-                continue
-            for line in code.splitlines():
-                if status := main(shlex.split(re.sub(r"^(wdsrel|python run\.py) ", "", line))):
-                    sys.exit(f"{page.name}: exit status {status} from: {line}")
+    printed = []
+    for example in examples(page):
+        screen = io.StringIO()
+        with (
+            contextlib.chdir(folder),
+            contextlib.redirect_stdout(screen),
+            contextlib.redirect_stderr(screen),
+        ):
+            if example.language == "python":
+                exec(example.code, names)
+            else:
+                for line in example.code.splitlines():
+                    words = shlex.split(re.sub(r"^(wdsrel|python run\.py) ", "", line))
+                    if status := main(words):
+                        sys.exit(f"{page.name}: status {status} from {line}\n{screen.getvalue()}")
+        printed.append((example, screen.getvalue()))
+    return printed
+
+
+def agrees(shown: str, printed: str) -> bool:
+    """Whether a page shows what was printed. "..." stands for any text; times and wrapping vary."""
+    pieces = (re.escape(piece.strip()) for piece in _comparable(shown).split("..."))
+    return re.fullmatch(".*".join(pieces), _comparable(printed)) is not None
+
+
+def _comparable(text: str) -> str:
+    return _TIME.sub("TIME", " ".join(text.split()))
 
 
 if __name__ == "__main__":
