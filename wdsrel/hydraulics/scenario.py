@@ -11,8 +11,8 @@ from wdsrel.hydraulics.controls import Action, link_actions
 from wdsrel.hydraulics.convergence import remedies
 from wdsrel.hydraulics.model import Model, junction_demands
 from wdsrel.hydraulics.pump_power import correct_pump_power
+from wdsrel.hydraulics.tanks import Tanks
 from wdsrel.hydraulics.toolkit import (
-    EngineError,
     LinkKind,
     LinkValue,
     NodeKind,
@@ -32,7 +32,6 @@ FEWEST_WORKABLE_TRIALS = 10
 _PRESSURE_DRIVEN_TRIALS = 200.0
 # An inflow backs off at this head above the highest node, which no real pressure reaches.
 _RELIEF_M = 500.0
-_AT_LIMIT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -91,17 +90,20 @@ class ScenarioProject(Project):
         self.set_option(Option.EXTRA_TRIALS, max(self.option(Option.EXTRA_TRIALS), 0))
         self.set_time(Time.DURATION, scenario.moment.time_s + scenario.duration_s)
         if scenario.moment.time_s:
-            self._restore(scenario.moment)
+            self._restore_links(scenario.moment)
         if scenario.demand_factor != 1 or scenario.fire_flows_m3s:
             self._add_demands()
         if scenario.required_pressure_m is not None:
             self._drive_by_pressure(scenario.required_pressure_m)
+        self._tanks = Tanks(self, model, dict(scenario.moment.levels))
         self._trials = self.option(Option.TRIALS)
         self._lasting = contextlib.ExitStack()
         if scenario.shut or scenario.dry:
             self._lasting.enter_context(self.without(scenario.shut, scenario.dry))
 
     def start(self) -> None:
+        if self._tanks:
+            self._tanks.rewind()
         super().start()
         self.remedied_s = None
         if self.scenario.moment.time_s:
@@ -125,7 +127,10 @@ class ScenarioProject(Project):
             # EPANET ends a step at each report time, but counts those from its own start.
             to_report_s = self._report_step_s - self.time(Time.NOW) % self._report_step_s
             self.set_time(Time.HYDRAULIC_STEP, min(self._step_s, to_report_s))
-        return super().advance()
+        seconds = super().advance()
+        if seconds and self._tanks:
+            self._tanks.hold_at_limits(seconds)
+        return seconds
 
     @contextlib.contextmanager
     def without(self, links: Sequence[int], dry: Sequence[int] = ()) -> Iterator[None]:
@@ -165,32 +170,11 @@ class ScenarioProject(Project):
             return False
         return not self._pressure_driven or self.trials_used() <= self._trials
 
-    def _restore(self, moment: Moment) -> None:
-        for tank, level in moment.levels:
-            self._set_level(tank + 1, level)
+    def _restore_links(self, moment: Moment) -> None:
         for link, is_on, setting in moment.links:
             self.set_link_values(LinkValue.INITIAL_STATUS, [link + 1], [is_on])
             if setting is not None:
                 self.set_link_values(LinkValue.INITIAL_SETTING, [link + 1], [setting])
-
-    def _set_level(self, tank: int, level: float) -> None:
-        """A full or empty tank must be at its limit to the last digit, found by halving."""
-        low, high = (
-            self.get("getnodevalue", tank, value, returns="d")[0]
-            for value in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL)
-        )
-        if low + _AT_LIMIT < level < high - _AT_LIMIT:
-            self.call("setnodevalue", tank, NodeValue.TANK_LEVEL, level)
-            return
-        inside = (low + high) / 2
-        outside = low - _AT_LIMIT if level < inside else high + _AT_LIMIT
-        for _ in range(64):
-            middle = (inside + outside) / 2
-            try:
-                self.call("setnodevalue", tank, NodeValue.TANK_LEVEL, middle)
-                inside = middle
-            except EngineError:
-                outside = middle
 
     def _add_demands(self) -> None:
         multiplier = self.option(Option.DEMAND_MULTIPLIER) * self.scenario.demand_factor

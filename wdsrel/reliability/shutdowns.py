@@ -84,7 +84,7 @@ def simulate_shutdowns(
             cut[shutdown.nodes[shutdown.nodes < count]] = True
             # Where EPANET fails, only what the layout shows is counted.
             wet = customers & ~cut & found.converged
-            shortfall = np.where(cut, today.demand_m3s, found.shortfall_m3s)
+            shortfall = found.shortfall_m3s if found.converged else today.demand_m3s
             added = np.where(wet | (cut & customers), shortfall - today.shortfall_m3s, 0).clip(0)
             share = np.divide(
                 added, today.demand_m3s, out=np.zeros(count), where=today.demand_m3s > 0
