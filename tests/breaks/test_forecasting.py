@@ -104,6 +104,12 @@ def test_format_1_still_opens(sample):
     assert rates["P2"] == pytest.approx(0.1 * 200 / 203.2 * 0.4572)
 
 
+def test_a_model_written_by_the_first_release_gives_that_releases_answer():
+    model = wdsrel.BreakModel.load(CASES / "town_break_model_v1.json")
+    result = wdsrel.assess(wdsrel.load(TOWN, TOWN_VALVES), break_rates=model)
+    assert result.outages_per_year == pytest.approx(12.299786134732715)
+
+
 @pytest.mark.parametrize(
     "change", [{"format_version": 2}, {"pipes": 3}, {"ageing": "x"}, {"format": 0}]
 )

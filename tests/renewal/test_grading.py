@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from support import kitchener, wntr_results
+from support import BREAKS, CASES, NETWORKS, kitchener, wntr_results
 
 import wdsrel
 from wdsrel.renewal.scheme import read_scheme
@@ -76,6 +76,12 @@ def test_a_network_gives_pressure_and_diameter(sample):
 def test_a_bad_scheme(save, old, new, message):
     with pytest.raises(wdsrel.InputError, match=message):
         read_scheme(save(SCHEME.replace(old, new), "s.toml"))
+
+
+def test_a_scheme_written_by_the_first_release_gives_that_releases_grades():
+    records = wdsrel.load_records(NETWORKS / "synthetic_pipes.csv", BREAKS)
+    result = wdsrel.grade(records, scheme=CASES / "scheme_v1.toml")
+    assert result.to_dict()["grades"] == {"1": 0, "2": 24, "3": 16, "4": 58, "5": 6}
 
 
 def test_training_learns_a_rule_and_follows_spechts_formula():
