@@ -12,7 +12,8 @@ def plot_breaks_by_year(breaks: pd.DataFrame, first_year: int, ax: Axes | None) 
     ax = chart(ax, "Breaks by year", "year", "breaks")
     counts = np.bincount((breaks["year"] - first_year).astype(int), minlength=1)
     ax.bar(first_year + np.arange(len(counts)), counts, color=BLUE)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
 
