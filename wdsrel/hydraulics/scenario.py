@@ -114,12 +114,16 @@ class ScenarioProject(Project):
     def solve(self) -> tuple[int, int]:
         time_s, code = super().solve()
         if code and not self._settled(code) and self._trials >= FEWEST_WORKABLE_TRIALS:
-            self.remedied_s = time_s if self.remedied_s is None else self.remedied_s
-            for changes in remedies(freeze=self._pressure_driven):
-                with self.options(changes):
+            for remedy in remedies(self.option(Option.ACCURACY), thorough=self._pressure_driven):
+                if remedy.afresh and time_s == self.scenario.moment.time_s:
+                    self.start()
+                elif remedy.afresh:
+                    self.reset_flows()
+                with self.options(remedy.options):
                     code = super().solve()[1]
                 if self._settled(code):
                     break
+            self.remedied_s = time_s if self.remedied_s is None else self.remedied_s
         return time_s, code
 
     def advance(self) -> int:

@@ -68,6 +68,7 @@ class Time(IntEnum):
 
 class Option(IntEnum):
     TRIALS = 0
+    ACCURACY = 1
     DEMAND_MULTIPLIER = 4
     HEADLOSS = 7
     VISCOSITY = 13
@@ -238,6 +239,17 @@ class Project:
         finally:
             self._count_elements()
             self.call("openH")
+            self._reopen_leaks()
+
+    def _reopen_leaks(self) -> None:
+        """EPANET forgets its leaks with its solver, until it is rewound or a leak changes."""
+        area = self.get("getlinkvalue", 1, LinkValue.LEAK_AREA, returns="d")[0]
+        self.set_link_values(LinkValue.LEAK_AREA, [1, 1], [area + 1, area])
+
+    def reset_flows(self) -> None:
+        """Forget the flows, but keep the clock, the tanks and the statuses."""
+        with self.restructuring():
+            pass
 
     def _count_elements(self) -> None:
         self._node_count, self._link_count = self.count(Count.NODES), self.count(Count.LINKS)

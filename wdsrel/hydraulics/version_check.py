@@ -9,7 +9,9 @@ from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.toolkit import LinkKind, LinkValue, NodeKind, NodeValue
 
 _CANNOT_HOLD_ITS_FLOW = 6
-# Link-solutions to spend while a file loads: about a second. After that, every suspect is named.
+# Demand-driven, such a head shows that water is being forced through a shut valve.
+_STARVED_HEAD = -1e3
+# Link-solutions to spend while a file loads: about a second. After that, likely causes are named.
 _MOST_WORK = 1e6
 
 
@@ -17,9 +19,10 @@ def run_differences(model: Model) -> list[str]:
     """A warning for each difference that the file's own run meets."""
     lossy = (model.link_kind == LinkKind.FCV) & (model.minor_loss > 0)
     direct = (model.start >= model.junction_count) & (model.node_kind[model.end] == NodeKind.TANK)
-    if not (lossy | direct).any():
+    sustaining = (model.link_kind == LinkKind.PSV) & ~model.always_closed
+    if not (lossy | direct | sustaining).any():
         return []
-    met, ids, found = _met(model, lossy, direct), np.array(model.link_ids), []
+    met, ids, found = _met(model, lossy, direct, sustaining), np.array(model.link_ids), []
     if (lossy & met).any():
         found.append(
             f"a flow control valve with a minor loss ({some(ids[lossy & met])}) passes less when "
@@ -30,10 +33,15 @@ def run_differences(model: Model) -> list[str]:
             f"a link from a reservoir or tank straight to a tank ({some(ids[direct & met])}) shuts "
             "when that tank is full or empty, as in EPANET 2.3; earlier versions leave it open"
         )
+    if (sustaining & met).any():
+        found.append(
+            f"a pressure sustaining valve ({some(ids[sustaining & met])}) holds its setting and "
+            "starves the demands beyond it, as in EPANET 2.3; earlier versions open it"
+        )
     return found
 
 
-def _met(model: Model, lossy: Mask, direct: Mask) -> Mask:
+def _met(model: Model, lossy: Mask, direct: Mask, sustaining: Mask) -> Mask:
     met = np.zeros(len(lossy), dtype=bool)
     with Scenario(model.duration_s).open(model) as project:
         floor = project.node_values(NodeValue.ELEVATION)
@@ -46,6 +54,7 @@ def _met(model: Model, lossy: Mask, direct: Mask) -> Mask:
             wide_open = project.link_values(LinkValue.PUMP_STATE) == _CANNOT_HOLD_ITS_FLOW
             met |= lossy & wide_open & (flow > 0)
             met |= direct & ((head <= low) | (head >= high))[model.end] & (flow == 0)
+            met |= sustaining & (head[model.end] < _STARVED_HEAD)
             if not project.advance():
                 return met
     return lossy | direct

@@ -12,16 +12,17 @@ from wdsrel.core.checks import require_choice, require_number
 from wdsrel.core.errors import InfeasibleError, InputError
 from wdsrel.core.wording import argument, counted, some
 from wdsrel.design.problem.arrays import Check, Problem, nearest_choice
+from wdsrel.design.problem.baseline import why_no_baseline
 from wdsrel.design.problem.branches import possible_sizes
 from wdsrel.design.problem.groups import group_leaders
 from wdsrel.design.problem.loading_cases import loading_cases
 from wdsrel.design.problem.pressure_limits import pressure_limits
 from wdsrel.design.problem.sizes import changeable_pipes, offered_sizes, size_table
 from wdsrel.design.settings import OBJECTIVES, DesignSettings
-from wdsrel.hydraulics.limits import Limits, Rows, area, relative_to_today, stated_rows
+from wdsrel.hydraulics.limits import Limits, Rows, relative_to_today, stated_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
-from wdsrel.hydraulics.simulator import Run, simulate
+from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.output import input_files
 from wdsrel.network.network import Network, require_network
 from wdsrel.network.prices import Catalog, read_catalog
@@ -29,9 +30,6 @@ from wdsrel.reliability.assessment import build_assessment, hazard
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import BreakRates, resolve_rates
 from wdsrel.reliability.result import Assessment
-
-# Such a speed or suction shows that the water has no way but through placeholder pipes.
-_ABSURD_MPS, _ABSURD_M = 100.0, 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +106,7 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
     leader = group_leaders(model, changeable, settings.groups)
 
     today = simulate(model, duration_s)
-    no_baseline = _why_no_baseline(model, today, settings)
+    no_baseline = why_no_baseline(model, today, settings.strict)
     if no_baseline and settings.check_shutdowns:
         raise InputError(
             f"{no_baseline}, so {argument('check_shutdowns', True)} has nothing to compare with"
@@ -196,27 +194,6 @@ def _assess(
 ) -> Assessment:
     listed = {name: getattr(settings, name) for name in ("break_rates", "failure_model", "catalog")}
     return build_assessment(network, consequences, rates, settings.failure_model, catalog, listed)
-
-
-def _why_no_baseline(model: Model, today: Run, settings: DesignSettings) -> str:
-    """Why "no worse than today" would mean nothing; empty if it means something."""
-    pipes = model.pipe_count
-    fastest = (np.abs(today.flow_m3s[:, :pipes]) / area(model.diameter_m[:pipes])).max()
-    starved = (today.head_m - model.elevation_m).min() < -_ABSURD_M
-    if model.placeholders.any() and (fastest > _ABSURD_MPS or starved or not today.converged):
-        return "Today's diameters are taken for placeholders"
-    if today.converged:
-        return ""
-    cause = (
-        f"EPANET does not reach convergence for today's network at hour {today.time_s[-1] / 3600:g}"
-    )
-    if not settings.strict:
-        raise InfeasibleError(
-            f"{cause}, so there is nothing to hold a design to. Give fewer {argument('hours')}; "
-            "or put 'Unbalanced Continue 10' or more Trials in [OPTIONS]; or search anyway with "
-            f"{argument('strict', True)}"
-        )
-    return cause
 
 
 def _require_a_size(model: Model, allowed: Mask, fault: str) -> None:
