@@ -42,6 +42,6 @@ def test_all_else_works_and_a_call_that_needs_wntr_says_how_to_get_it(tmp_path):
     assert (tmp_path / "results/report.html").exists()
     network, mistyped, conversion = done.stderr.splitlines()
     assert "Net3 needs WNTR" in network
-    assert mistyped.endswith("mistyped: no such file")
+    assert "mistyped: no such file" in mistyped
     assert "to_wntr() needs WNTR" in conversion
     assert "pip install" in conversion

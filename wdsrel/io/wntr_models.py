@@ -32,7 +32,7 @@ def shipped_network(name: str) -> Path:
         require_wntr(f"the example network {name}")
     spec = importlib.util.find_spec("wntr")
     if spec is None or spec.origin is None:
-        raise InputError(f"{name}: no such file")
+        raise InputError(f"{name}: no such file, and WNTR's models are not installed")
     paths = sorted(Path(spec.origin).parent.glob("library/networks/*.inp"))
     for path in paths:
         if path.stem.lower() == name.lower():
