@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import optimize, sparse, special
-from threadpoolctl import threadpool_limits
 
 from wdsrel.breaks.features import Features, build_features
 from wdsrel.breaks.model import AGE_OFFSET, age_factor
 from wdsrel.breaks.records import Records
 from wdsrel.core.arrays import Floats, Ints, sum_by
 from wdsrel.core.errors import InputError
+from wdsrel.core.threads import one_blas_thread
 
 FEWEST_BREAKS = 10
 # A short window says little about ageing, so its exponent has a normal prior.
@@ -180,7 +180,7 @@ def _maximise(
         tuple(limit / scale[-1] for limit in _LOG_SHAPE_LIMITS),
     ]
     start = np.zeros(len(scale))
-    with threadpool_limits(1):  # threads only slow these short vectors down
+    with one_blas_thread():
         found = optimize.minimize(
             loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_OPTIMISER_OPTIONS
         )
