@@ -9,6 +9,19 @@ import numpy as np
 from scipy import sparse
 
 from wdsrel.core.arrays import Floats
+from wdsrel.core.errors import WdsrelError
+
+_STATUS = highspy.HighsModelStatus
+# After these, HiGHS's solution and bound mean what they say. After any other, neither does.
+_SOUND_ENDS = (
+    _STATUS.kOptimal,
+    _STATUS.kTimeLimit,
+    _STATUS.kIterationLimit,
+    _STATUS.kSolutionLimit,
+    _STATUS.kObjectiveTarget,
+)
+# Every variable is bounded, so a programme cannot be unbounded.
+_INFEASIBLE_ENDS = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +30,16 @@ class Answer:
 
     values: Floats | None
     bound: float
+
+
+def accepted(*statuses: Any) -> bool:
+    """Whether HiGHS took each part of a programme. It leaves out a part that it refuses."""
+    return highspy.HighsStatus.kError not in statuses
+
+
+def run_soundly(highs: Any) -> bool:
+    """Solve, and tell whether HiGHS ended at the optimum or at a limit that it was given."""
+    return accepted(highs.run()) and highs.getModelStatus() in _SOUND_ENDS
 
 
 def solve_programme(
@@ -34,7 +57,8 @@ def solve_programme(
 ) -> Answer:
     """Minimise cost . x + offset with lower <= matrix x <= upper and each x from 0 to 1.
 
-    A 0-1 programme stops at the relative `gap`, or on reaching `target`.
+    A 0-1 programme stops at the relative `gap`, or on reaching `target`. If HiGHS fails, the
+    answer has neither a solution nor a bound.
     """
     count, rows = len(cost), sparse.csr_array(matrix)
     if not count:
@@ -52,19 +76,23 @@ def solve_programme(
         options["objective_target"] = min(target, 1e15)
     for option, setting in options.items():
         highs.setOptionValue(option, setting)
-    highs.addVars(count, np.zeros(count), np.ones(count))
-    highs.changeColsCost(count, columns, cost)
-    highs.changeObjectiveOffset(offset)
     starts, indices = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-    highs.addRows(len(lower), lower, upper, rows.nnz, starts, indices, rows.data)
+    finite = np.isfinite(cost).all() and np.isfinite(rows.data).all()
+    if not finite or not accepted(
+        highs.addVars(count, np.zeros(count), np.ones(count)),
+        highs.changeColsCost(count, columns, cost),
+        highs.changeObjectiveOffset(offset),
+        highs.addRows(len(lower), lower, upper, rows.nnz, starts, indices, rows.data),
+    ):
+        raise WdsrelError("the solver HiGHS cannot take these amounts; look for a huge one")
     if whole:
         highs.changeColsIntegrality(count, columns, np.ones(count, np.uint8))
     if start is not None:
         highs.setSolution(count, columns, start)
-    highs.run()
+    if not run_soundly(highs):
+        infeasible = highs.getModelStatus() in _INFEASIBLE_ENDS
+        return Answer(None, math.inf if infeasible else -math.inf)
     info = highs.getInfo()
-    if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-        return Answer(None, math.inf)
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     values = np.array(highs.getSolution().col_value) if found else None
     return Answer(values, info.mip_dual_bound if whole else -math.inf)

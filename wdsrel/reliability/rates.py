@@ -1,5 +1,6 @@
 """Breaks per year for each pipe at a given diameter: where the parts of wdsrel meet."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -128,6 +129,10 @@ def resolve_rates(model: Model, source: RateSource | None) -> BreakRates:
     return BreakRates(st_louis_rate, *of_pipes, tuple(notes))
 
 
+def _average_rate(fitted: BreakModel, diameter_mm: float) -> float | Floats:
+    return fitted.average_per_km * fitted.size_factor(diameter_mm)
+
+
 def _fitted_rates(model: Model, fitted: BreakModel) -> BreakRates:
     ids, today_m = pd.Index(model.pipe_ids), model.diameter_m[: model.pipe_count]
     recorded_mm = fitted.pipes["diameter_mm"].reindex(ids).to_numpy()
@@ -140,7 +145,7 @@ def _fitted_rates(model: Model, fitted: BreakModel) -> BreakRates:
             "and take its mean rate for their diameter, which does not age."
         )
     return BreakRates(
-        lambda diameter_mm: fitted.average_per_km * fitted.size_factor(diameter_mm),
+        functools.partial(_average_rate, fitted),
         today_m,
         model.length_m[: model.pipe_count] / 1e3,
         own,
