@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from common import header, row, shared, timed
 from distributed import Client
+from moocore import hypervolume
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.operators.crossover.sbx import SBX
@@ -24,7 +25,6 @@ from pymoo.termination.max_time import TimeBasedTermination
 import wdsrel
 from wdsrel.design.problem.build import formulate
 from wdsrel.design.problem.evaluator import Evaluator
-from wdsrel.design.search.front_search import hypervolume
 from wdsrel.design.settings import DesignSettings
 
 # The cost to reach, seeds, seconds allowed, and seconds for the peer.
@@ -106,8 +106,8 @@ def fronts() -> None:
         reference = published.max(axis=0) + 0.1 * np.ptp(published, axis=0)
         network, options = benchmark(name)
         found = wdsrel.front(network, "resilience", time_limit=seconds, **options)
-        ratio = hypervolume(found.points.to_numpy() * [1, -1], reference) / hypervolume(
-            published, reference
+        ratio = hypervolume(found.points.to_numpy() * [1, -1], ref=reference) / hypervolume(
+            published, ref=reference
         )
         row(
             name,

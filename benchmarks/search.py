@@ -35,7 +35,7 @@ def anneal(problem: Problem, seconds: float) -> float:
             rise = problem.total_value(other) - value
             if problem.spare(other) < 0 or rise > -hottest * 1e-3**spent * math.log(rng.random()):
                 continue
-            if evaluator.evaluate(other, hopeless=0).feasible:
+            if evaluator.evaluate(other, give_up_at=0).feasible:
                 choice, value = other, problem.total_value(other)
                 best = min(best, value)
     return best

@@ -119,3 +119,16 @@ def kitchener(until, **options):
         until=until,
         **options,
     )
+
+
+def ctrl_c_at(call, function=lambda *arguments, **options: None):
+    """`function`, but with Ctrl-C pressed once, as it is called for the `call`th time."""
+    calls = []
+
+    def pressing(*arguments, **options):
+        calls.append(None)
+        if len(calls) == call:
+            raise KeyboardInterrupt
+        return function(*arguments, **options)
+
+    return pressing

@@ -34,7 +34,7 @@ def test_a_killed_search_resumes_to_the_same_design(tmp_path):
         while not saved.exists() and process.poll() is None:
             time.sleep(0.02)
         process.kill()
-    assert json.loads(saved.read_text())["format_version"] == 1
+    assert json.loads(saved.read_text())["format_version"] == 2
     town, seen = wdsrel.load(TOWN, TOWN_VALVES), []
     with pytest.raises(wdsrel.InputError, match="have changed"):
         wdsrel.optimize(town, budget="101%", checkpoint=saved, resume=True, **settings)
@@ -48,7 +48,7 @@ def test_a_killed_search_resumes_to_the_same_design(tmp_path):
 def test_a_damaged_or_foreign_checkpoint_is_refused(sample, tmp_path):
     path, options = tmp_path / "saved.json", {"evaluations": 20, "min_velocity_mps": 0}
     wdsrel.optimize(sample, checkpoint=path, **options)
-    with pytest.raises(wdsrel.InputError, match="add --resume"):
+    with pytest.raises(wdsrel.InputError, match="add resume=True"):
         wdsrel.optimize(sample, checkpoint=path, **options)
     text = path.read_text()
     for bad in (text[:-9], text.replace('"tasks": ', '"tasks": 1'), "[]"):
@@ -103,9 +103,9 @@ def test_finished_cases_are_not_run_again(local_study, tmp_path, monkeypatch):
     options = {"workers": 1, "checkpoint": tmp_path / "study.json", **GRID}
     with pytest.raises(KeyboardInterrupt):
         wdsrel.study([SAMPLE], progress=stop_early, **options)
-    counts, run = [], studies._run_here
+    counts, run = [], studies.run_cases
     monkeypatch.setattr(
-        studies, "_run_here", lambda c, *rest: counts.append(len(c)) or run(c, *rest)
+        studies, "run_cases", lambda c, *rest: counts.append(len(c)) or run(c, *rest)
     )
     pd.testing.assert_frame_equal(wdsrel.study([SAMPLE], resume=True, **options), local_study)
     assert counts == [3]
@@ -146,7 +146,7 @@ def test_a_version_1_checkpoint_resumes(sample, save):
 
 
 def test_a_worker_leaves_when_its_parent_is_killed_as_it_starts():
-    script = "import os, wdsrel.parallel as p; p.Pool(1)._submit(0, print, 0); os._exit(9)"
+    script = "import os, wdsrel.core.parallel as p; p.Pool(1)._submit(0,print,0); os._exit(9)"
     # The output stays open, and this times out, for as long as any worker lives.
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
     assert done.returncode == 9

@@ -2,10 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+from moocore import hypervolume
 from support import SAMPLE_TEXT, TOWN, TOWN_VALVES, load_text, wntr_results
 
 import wdsrel
-from wdsrel.design.search.front_search import hypervolume
 
 LOOSE = {"min_velocity_mps": 0, "workers": 1}
 
@@ -38,7 +38,7 @@ def test_the_front_has_the_area_of_brute_force(sample, measure):
     cost, outages = 1.1 * d**1.24 @ feet, rate @ (feet / 5280 * weight)
     every, points = np.c_[cost, outages], found.points.iloc[:, :2].to_numpy()
     assert np.isclose(points[:, None], every).all(axis=2).any(axis=1).all()
-    share = hypervolume(points, every.max(axis=0)) / hypervolume(every, every.max(axis=0))
+    share = hypervolume(points, ref=every.max(axis=0)) / hypervolume(every, ref=every.max(axis=0))
     assert 0.999 < share < 1 + 1e-9
 
 
@@ -69,7 +69,3 @@ def test_network_resilience_weighs_each_junction_by_its_pipes_uniformity():
         needed += demand[name] * (junction.elevation + 15)
     expected = surplus / (-demand["R"] * head["R"] - needed)
     assert found.points["network_resilience"][1] == pytest.approx(expected, rel=1e-3)
-
-
-def test_hypervolume_by_hand():
-    assert hypervolume(np.array([[1.0, 3], [2, 1], [9, 0]]), np.array([4.0, 4])) == 1 + 2 * 3

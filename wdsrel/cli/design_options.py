@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wdsrel.cli import options
-from wdsrel.core.errors import InfeasibleError
+from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.core.wording import figure
+from wdsrel.design.errors import InterruptedSearch
 from wdsrel.design.settings import settings_of, usage
 
 if TYPE_CHECKING:
@@ -78,7 +80,11 @@ def settings(args: argparse.Namespace, call: str) -> Iterator[dict[str, Any]]:
     from wdsrel.io.checkpoint import Replaceable
 
     def show(now: "Progress") -> None:
-        best = "" if now.best is None else f", best {now.best:,.6g}, bound {now.bound:,.6g}"
+        best = (
+            ""
+            if now.best is None
+            else f", best {figure(now.best, 4)}, bound {figure(now.bound, 4)}"
+        )
         args.show(f"{now.evaluations:,} simulations{best}; Ctrl-C stops")
 
     own = Path(args.out, "checkpoint.json") if args.out and not args.checkpoint else None
@@ -86,11 +92,13 @@ def settings(args: argparse.Namespace, call: str) -> Iterator[dict[str, Any]]:
     kinds = {s.name: usage(s).kind for s in _with_flags(call) if s.name in args}
     tables = tuple(name for name, kind in kinds.items() if kind == "table")
     values = options.assessment(args) | options.given(args, *kinds, tables=tables)
+    if args.resume and not (own or args.checkpoint):
+        raise InputError("resuming needs a checkpoint file (--checkpoint, or --out)")
     values["checkpoint"] = Replaceable(own) if own else args.checkpoint
     try:
         yield values | {"progress": show, "resume": bool(args.resume)}
-    except InfeasibleError:
-        if own and own.exists():
+    except InfeasibleError as error:
+        if own and own.exists() and not isinstance(error, InterruptedSearch):
             own.unlink(missing_ok=True)
             if not existed and not any(own.parent.iterdir()):
                 own.parent.rmdir()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import wdsrel
 from wdsrel.cli import design_options, options
+from wdsrel.design.errors import InterruptedStudy
 
 if TYPE_CHECKING:
     from wdsrel.design.study_result import StudyReport
@@ -29,4 +30,10 @@ def run(args: argparse.Namespace) -> "StudyReport":
     grid["valves"] = [options.valves(args, layer) for layer in args.valves or ["n"]]
     with design_options.settings(args, "study") as settings:
         settings["progress"] = lambda done, total: args.show(f"{done:,} of {total:,} cases")
-        return StudyReport.of(wdsrel.study(networks, **grid, **settings), networks, grid | settings)
+        try:
+            cases = wdsrel.study(networks, **grid, **settings)
+        except InterruptedStudy as interruption:
+            if interruption.cases["value"].isna().all():
+                raise
+            return StudyReport.of(interruption.cases, networks, grid | settings, "interrupted")
+        return StudyReport.of(cases, networks, grid | settings)

@@ -11,11 +11,17 @@ from wdsrel.core.arrays import Ints
 from wdsrel.core.checks import require_choice
 from wdsrel.core.errors import InputError
 from wdsrel.core.wording import counted
+from wdsrel.design import version_1
 from wdsrel.design.keywords import given, read_settings, takes_settings
-from wdsrel.design.problem.build import Formulation, formulate
+from wdsrel.design.problem.arrays import Problem
+from wdsrel.design.problem.build import Formulation
+from wdsrel.design.resuming import formulate_for, run_inputs
 from wdsrel.design.search.front_search import RESILIENCE, FrontSearch
+from wdsrel.design.search.front_tasks import Point
 from wdsrel.design.search.run import Search
-from wdsrel.design.settings import DesignSettings
+from wdsrel.design.search.stopping import INTERRUPTED
+from wdsrel.design.settings import LOG_MEASURE, DesignSettings
+from wdsrel.design.tables import for_people
 from wdsrel.design.verify import checked_network, written_network
 from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
@@ -35,6 +41,7 @@ MEASURES = {
 }
 # The cheap end is the hardest part of a front, so it gets a search of its own.
 _CHEAPEST_SHARE = 0.3
+_POINTS_SHOWN = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,7 +55,9 @@ class Front(Result):
     evaluations: int
     stopped: str
     worker_failures: tuple[str, ...]
-    _formulation: Formulation
+    _existing: Network
+    _problem: Problem
+    _currency: str
     _choices: Ints
     _written: tuple[int, ...] = ()
     _title = "Cost against reliability"
@@ -57,7 +66,7 @@ class Front(Result):
     @property
     def diameters_mm(self) -> pd.DataFrame:
         """A row for each point and a column for each pipe."""
-        problem = self._formulation.problem
+        problem = self._problem
         sizes = [problem.diameters(choice) * 1e3 for choice in self._choices]
         return pd.DataFrame(sizes, self.points.index, list(problem.model.pipe_ids))
 
@@ -65,42 +74,41 @@ class Front(Result):
         """One point's network, checked by a fresh simulation; `write_inp` saves it."""
         if point not in self.points.index:
             raise InputError(f"no point {point!r}; they run from 1 to {len(self.points)}")
-        return written_network(
-            self._formulation, self._formulation.problem, self._choices[point - 1]
-        )
+        return written_network(self._existing, self._problem, self._choices[point - 1])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The measure against cost."""
         from wdsrel.design.plots import plot_front
 
-        return plot_front(self, ax)
+        return plot_front(self.points, self._currency, ax)
 
     def _figures(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("evaluations", "stopped", "worker_failures")}
         return {"points": self.points.reset_index().to_dict("records"), **own}
 
-    def _spread(self, count: int) -> list[int]:
-        return np.unique(np.linspace(1, len(self.points), count).round().astype(int)).tolist()
+    def _spread(self) -> list[int]:
+        places = np.linspace(1, len(self.points), _POINTS_SHOWN)
+        return np.unique(places.round().astype(int)).tolist()
 
     def _headline(self) -> list[str]:
         return [
-            f"{counted(len(self.points), 'design')} on the front, from {self.evaluations:,} "
+            f"{counted(len(self.points), 'design')} on the Pareto front, from {self.evaluations:,} "
             f"simulations ({self.stopped}). Among them:",
-            self.points.loc[self._spread(10)].to_string(formatters={"cost": "{:,.0f}".format}),
+            for_people(self.points.loc[self._spread()], self._currency, digits=4),
             *(f"One task was lost: {cause}." for cause in self.worker_failures),
         ]
 
     def _map(self) -> MapView:
-        network = self._formulation.network
+        network = self._existing
         units = network.model.units
-        sizes = self.diameters_mm.loc[self._spread(10)].T / (units.diameter_m * 1e3)
+        sizes = self.diameters_mm.loc[self._spread()].T / (units.diameter_m * 1e3)
         colourings = {f"Diameter ({units.diameter}) at point {p}": sizes[p] for p in sizes}
         return network_map(
             network, sizes.add_prefix(f"diameter_{units.diameter}_at_point_"), colourings
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        units = self._formulation.problem.model.units
+        units = self._problem.model.units
         return {
             "front": self.points,
             f"diameters_{units.diameter}": self.diameters_mm / (units.diameter_m * 1e3),
@@ -109,7 +117,7 @@ class Front(Result):
     def _other_files(self) -> dict[str, bytes]:
         return {
             f"design_{point}.inp": self.network(point).file.to_bytes()
-            for point in self._written or self._spread(10)
+            for point in self._written or self._spread()
         }
 
 
@@ -142,48 +150,61 @@ def front(network: Network, measure: str = "reliability", **options: Any) -> Fro
     """
     require_choice("measure", measure, MEASURES)
     settings, how = read_settings("front", options)
-    cheapest = own = formulate(network, replace(settings, objective="cost", check_shutdowns=False))
+    checkpoint = Checkpoint(how.checkpoint, how.resume)
+    settings = replace(settings, objective="cost", check_shutdowns=False)
+    cheapest = own = formulate_for(checkpoint, network, settings)
     if measure not in RESILIENCE:
-        own = formulate(network, replace(cheapest.settings, objective=measure, budget=math.inf))
-    inputs = fingerprint(own.problem.fingerprint, measure, int(how.seed))
-    search = Search(how, Checkpoint(how.checkpoint, inputs, how.resume))
-    evaluations, time_limit = how.evaluations, how.time_limit
-    effort = search.effort(math.nan)
+        settings = replace(settings, objective=measure, budget=math.inf)
+        own = formulate_for(checkpoint, network, settings)
+    checkpoint.require_inputs(
+        lambda: fingerprint("front", measure, run_inputs(own, how)),
+        lambda: version_1.front_inputs(own, measure, how),
+    )
+    search = Search(how, checkpoint)
+    progress = search.new_progress(math.nan)
     first = search.changed(
-        evaluations=evaluations and math.ceil(evaluations * _CHEAPEST_SHARE),
-        time_limit=time_limit and time_limit * _CHEAPEST_SHARE,
+        evaluations=how.evaluations and math.ceil(how.evaluations * _CHEAPEST_SHARE),
+        time_limit=how.time_limit and how.time_limit * _CHEAPEST_SHARE,
     ).run(cheapest.problem)
-    checked_network(cheapest, cheapest.problem, first)
+    first.finish(lambda: checked_network(cheapest, cheapest.problem, first))
     assert first.best is not None
-    effort.evaluations, effort.failures, problem = first.evaluations, first.failures, own.problem
-    if first.stopped == "interrupted":
-        effort.most_seconds = 0
-    algorithm = FrontSearch(problem, measure, search, effort)
+    progress.evaluations = first.evaluations
+    progress.failures = first.failures
+    if first.interrupted:
+        progress.stopped = INTERRUPTED
+    problem = own.problem
+    algorithm = FrontSearch(problem, measure, search, progress)
     algorithm.run([first.best.choice, problem.start, problem.nearest(problem.diameter_m[:, -1])])
-    choices, costs, scores = map(np.array, zip(*algorithm.archive, strict=True))
-    points = pd.DataFrame(
-        {"cost": costs, MEASURES[measure]: -scores if measure in RESILIENCE else scores}
-    )
-    if measure == "reliability":
-        points["reliability"] = np.exp(-scores)
-    notes = (
-        own.before.assumptions
-        if measure not in RESILIENCE
-        else own.catalog.assumptions(np.empty(0))
-    )
+    if measure in RESILIENCE:
+        notes = own.catalog.assumptions(np.empty(0))
+    else:
+        notes = own.before.assumptions
+    listed = {**given(DesignSettings, options), "measure": measure, **how.recorded()}
     return Front(
-        points=points.set_axis(pd.RangeIndex(1, len(points) + 1, name="point")),
-        evaluations=effort.evaluations,
-        stopped="interrupted" if first.stopped == "interrupted" else effort.stopped,
-        worker_failures=tuple(effort.failures),
+        points=progress.finish(lambda: _points(own, measure, algorithm.archive)),
+        evaluations=progress.evaluations,
+        stopped=progress.stopped,
+        worker_failures=tuple(progress.failures),
         assumptions=notes + own.assumptions,
-        settings={
-            **own.before.settings,
-            **given(DesignSettings, options),
-            "measure": measure,
-            **how.recorded(),
-        },
-        _formulation=own,
-        _choices=choices,
+        settings={**own.before.settings, **listed},
+        _existing=network,
+        _problem=problem,
+        _currency=own.catalog.currency,
+        _choices=np.array([choice for choice, _, _ in algorithm.archive]),
         _inputs=own.inputs,
     )
+
+
+def _points(formulation: Formulation, measure: str, archive: list[Point]) -> pd.DataFrame:
+    choices, costs, scores = map(np.array, zip(*archive, strict=True))
+    columns = {"cost": costs, MEASURES[measure]: -scores if measure in RESILIENCE else scores}
+    if measure == "reliability":
+        columns["reliability"] = np.exp(-scores)
+    if formulation.settings.measure() == LOG_MEASURE:
+        # The scores are then not outages, so those are summed from the break rates.
+        problem = formulation.problem
+        breaks = formulation.rates.per_year(problem.diameter_m)
+        in_cut_set = formulation.before.pipes["cut_set"].to_numpy()
+        chosen = breaks[problem.pipes, choices[:, problem.leader]]
+        columns["outages_per_year"] = chosen[:, in_cut_set].sum(axis=1)
+    return pd.DataFrame(columns, index=pd.RangeIndex(1, len(archive) + 1, name="point"))

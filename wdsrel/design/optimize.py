@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from wdsrel.design import version_1
 from wdsrel.design.keywords import read_settings, takes_settings
-from wdsrel.design.problem.build import formulate
 from wdsrel.design.result import Design
+from wdsrel.design.resuming import formulate_for, run_inputs
 from wdsrel.design.search.run import Search
-from wdsrel.design.verify import solve
+from wdsrel.design.solve import solve
 from wdsrel.io.checkpoint import Checkpoint
-from wdsrel.io.fingerprint import fingerprint
 from wdsrel.network.network import Network
 
 
@@ -17,7 +17,10 @@ def optimize(network: Network, **options: Any) -> Design:
     """Choose pipe diameters, checking every accepted design with EPANET.
 
     Besides the limits below, no tank may end over 0.1 m lower than in the existing network.
-    Ctrl-C ends the search and returns the best design so far.
+    Ctrl-C ends the search and returns the best design so far, once that has been checked.
+
+    The default search improves designs by steps that the hydraulics guide. Selection, crossover
+    and mutation supply new starting designs, so a short search of a large network uses none.
 
     Parameters
     ----------
@@ -43,7 +46,9 @@ def optimize(network: Network, **options: Any) -> Design:
     True
     """
     settings, how = read_settings("optimize", options)
-    formulation = formulate(network, settings)
-    guarded = settings.check_shutdowns or False
-    inputs = fingerprint(formulation.problem.fingerprint, guarded, how.method, int(how.seed))
-    return solve(formulation, Search(how, Checkpoint(how.checkpoint, inputs, how.resume)))
+    checkpoint = Checkpoint(how.checkpoint, how.resume)
+    formulation = formulate_for(checkpoint, network, settings)
+    checkpoint.require_inputs(
+        lambda: run_inputs(formulation, how), lambda: version_1.optimize_inputs(formulation, how)
+    )
+    return solve(formulation, Search(how, checkpoint))

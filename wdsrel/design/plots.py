@@ -1,83 +1,86 @@
-"""Plots of trade-offs between money and reliability."""
-
-from typing import TYPE_CHECKING
+"""Plots of designs, and of the trade-off between money and reliability."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from wdsrel.core.units import Units
 from wdsrel.network.network import Network
 from wdsrel.report.network_plots import NetworkDrawing
 from wdsrel.report.style import BLUE, GREY, ORANGE, chart, money_chart, plain_legend
 
-if TYPE_CHECKING:
-    from wdsrel.design.front import Front
-    from wdsrel.design.result import Design
-    from wdsrel.design.sweep import Sweep
+# Below this, a chance of a year with no outage is too small to read from an axis.
+_LEAST_READABLE_CHANCE = 0.01
+_MOST_TICKS = 16
 
 
-def plot_lengths(design: "Design", ax: Axes | None) -> Axes:
-    units = design.network.model.units
+def plot_lengths(before: pd.DataFrame, after: pd.DataFrame, units: Units, ax: Axes | None) -> Axes:
     ax = chart(ax, "Pipe laid, by size", f"diameter ({units.diameter})", f"length ({units.length})")
     totals = {
         name: (pipes["length_m"] / units.length_m)
         .groupby((pipes["diameter_mm"] / (units.diameter_m * 1e3)).round())
         .sum()
-        for name, pipes in (("today", design.before.pipes), ("design", design.after.pipes))
+        for name, pipes in (("existing", before), ("design", after))
     }
     table = pd.DataFrame(totals).sort_index().fillna(0)
-    places, every = np.arange(len(table)), len(table) // 16 + 1
-    for shift, name, colour in ((-0.2, "today", GREY), (0.2, "design", BLUE)):
+    places, every = np.arange(len(table)), len(table) // _MOST_TICKS + 1
+    for shift, name, colour in ((-0.2, "existing", GREY), (0.2, "design", BLUE)):
         ax.bar(places + shift, table[name], 0.4, color=colour, label=name)
     ax.set_xticks(places[::every], [f"{size:g}" for size in table.index[::every]])
     plain_legend(ax)
     return ax
 
 
-def plot_progress(design: "Design", ax: Axes | None) -> Axes:
-    measure = {"cost": "cost", "customers": "customer outages a year"}
-    ax = chart(ax, "The search", "simulations", measure.get(design.objective, "outages a year"))
-    steps = design.history
+def plot_progress(
+    history: pd.DataFrame, end: tuple[int, float], bound: float, measure: str, ax: Axes | None
+) -> Axes:
+    """`end` has the evaluations and the value at which the search stopped."""
+    ax = chart(ax, "The search", "simulations", measure)
     ax.step(
-        [*steps["evaluations"], design.evaluations],
-        [*steps["value"], design.value],
+        [*history["evaluations"], end[0]],
+        [*history["value"], end[1]],
         where="post",
         color=BLUE,
         label="best design so far",
     )
-    ax.axhline(design.bound, linestyle="--", color=GREY, label="proven bound")
+    ax.axhline(bound, linestyle="--", color=GREY, label="proven bound")
     plain_legend(ax)
     return ax
 
 
-def plot_sweep(sweep: "Sweep", ax: Axes | None) -> Axes:
-    points, before = sweep.points, next(iter(sweep.designs.values())).before
-    if sweep.settings["objective"] == "reliability" and points["reliability"].max() > 0.01:
-        label, today = "chance of a year with no outage", before.reliability
-        found, bound = points["reliability"], np.exp(-points["bound"])
-    else:
-        customers = sweep.settings["objective"] == "customers"
-        label = "customer outages a year" if customers else "outages a year"
-        today = before.customer_outages_per_year if customers else before.outages_per_year
-        found, bound = points["value"], points["bound"]
-    ax = money_chart(ax, "What more money buys", "budget", label)
-    ax.plot(points["budget"], bound, "--", color=GREY, label="proven bound")
-    ax.plot(points["budget"], found, "o-", color=BLUE, label="best design found")
-    if not before.network.model.placeholders.any():
-        ax.plot(before.cost, today, "k*", markersize=11, label="today")
+def plot_sweep(
+    points: pd.DataFrame,
+    objective: str,
+    measure: str,
+    existing: tuple[float, float] | None,
+    currency: str,
+    ax: Axes | None,
+) -> Axes:
+    """`existing` has the cost and the objective of the existing network, if they mean anything."""
+    as_chance = objective == "reliability" and points["reliability"].max() > _LEAST_READABLE_CHANCE
+
+    def shown(value: pd.Series | float) -> pd.Series | float:
+        return np.exp(-value) if as_chance else value
+
+    label = "chance of a year with no outage" if as_chance else measure
+    ax = money_chart(ax, "What more money buys", _in(currency, "budget"), label)
+    ax.plot(points["budget"], shown(points["bound"]), "--", color=GREY, label="proven bound")
+    ax.plot(points["budget"], shown(points["value"]), "o-", color=BLUE, label="best design found")
+    if existing:
+        ax.plot(existing[0], shown(existing[1]), "k*", markersize=11, label="existing network")
     plain_legend(ax)
     return ax
 
 
-def plot_front(front: "Front", ax: Axes | None) -> Axes:
-    measure = front.points.columns[1]
-    ax = money_chart(ax, "The trade-off", "cost", measure.replace("_", " "))
-    ax.plot(front.points["cost"], front.points[measure], ".", color=BLUE)
+def plot_front(points: pd.DataFrame, currency: str, ax: Axes | None) -> Axes:
+    measure = points.columns[1]
+    ax = money_chart(ax, "The Pareto front", _in(currency, "cost"), measure.replace("_", " "))
+    ax.plot(points["cost"], points[measure], ".", color=BLUE)
     return ax
 
 
-def plot_study(table: pd.DataFrame, ax: Axes | None) -> Axes:
-    ax = money_chart(ax, "Every case", "cost", "outages a year")
+def plot_study(table: pd.DataFrame, currency: str, ax: Axes | None) -> Axes:
+    ax = money_chart(ax, "Every case", _in(currency, "cost"), "outages a year")
     for (network, valves), cases in table.groupby(["network", "valves"], sort=False):
         ax.plot(cases["cost"], cases["outages_per_year"], "o", label=f"{network}: {valves[:40]}")
     plain_legend(ax)
@@ -98,3 +101,7 @@ def plot_changes(
         drawing.mark_links(growth.index[chosen], colors=colour, linewidths=2, label=label)
     drawing.add_legend()
     return drawing.ax
+
+
+def _in(currency: str, name: str) -> str:
+    return f"{name}, {currency}" if currency else name

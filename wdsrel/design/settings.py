@@ -92,7 +92,7 @@ class DesignSettings:
     max_outages: float | None = _setting(
         None,
         "With the cost objective: the most outages a year. With the linear failure model it "
-        "limits minus the log of reliability, which is a little more than the outages.",
+        "limits minus the log of reliability, which is more than the outages.",
         group="objective",
         kind="number",
         metavar="N",

@@ -1,39 +1,35 @@
 """`study`: optimise a grid of networks, valve layers, budgets and seeds, here or on Dask."""
 
 import contextlib
-import multiprocessing
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from wdsrel.core.amounts import expand_amounts
 from wdsrel.core.checks import require_number
-from wdsrel.core.errors import InfeasibleError, InputError
-from wdsrel.core.parallel import Lost, Pool, core_count
+from wdsrel.core.errors import InputError
+from wdsrel.core.parallel import Lost, core_count
+from wdsrel.design.errors import InterruptedStudy
 from wdsrel.design.keywords import read_settings, takes_settings
-from wdsrel.design.problem.build import Formulation, formulate
-from wdsrel.design.search.run import Search
-from wdsrel.design.sweep import outcome_row
-from wdsrel.design.verify import solve
+from wdsrel.design.study_checkpoint import (
+    SPOT_CHECKED,
+    Row,
+    keep_row,
+    require_same_study,
+    spot_checked_rows,
+    stored_rows,
+)
+from wdsrel.design.study_grid import Grid, lay_out
+from wdsrel.design.study_workers import run_cases
+from wdsrel.design.tables import outcome_row
 from wdsrel.io.checkpoint import Checkpoint
-from wdsrel.io.fingerprint import fingerprint
 from wdsrel.io.table import TableSource
 from wdsrel.io.text import FilePath
-from wdsrel.network.network import Network, load
-from wdsrel.report.result import plain
+from wdsrel.network.network import Network, load, require_network
 
 _MOST_CASES = 100_000
-
-
-@dataclass(frozen=True, eq=False)
-class _Case:
-    """All that a worker needs, so that it reads no file."""
-
-    formulation: Formulation
-    budget: float | str | None
-    search: Search
 
 
 @takes_settings
@@ -50,8 +46,9 @@ def study(
 ) -> pd.DataFrame:
     """Run `optimize` for every combination, and return a row for each.
 
-    A case that is infeasible, or whose worker dies or hangs, has its cause in `failure`, and the
-    other cases go on. `evaluations` and `time_limit` apply to each case.
+    A case that is infeasible, whose network cannot be optimised, or whose worker dies or hangs, has
+    its cause in `failure`, and the other cases go on. `evaluations` and `time_limit` apply to each
+    case.
 
     Parameters
     ----------
@@ -75,6 +72,13 @@ def study(
     pandas.DataFrame
         A row for each case. Its ``attrs["assumptions"]`` lists what the cases assume.
 
+    Raises
+    ------
+    InputError
+        If a setting, valve layer or budget suits none of the networks.
+    KeyboardInterrupt
+        On Ctrl-C. Its attribute `cases` is the table of the finished cases.
+
     Examples
     --------
     >>> table = study(["Net1"], valves=["n", "n-1"], hours=0, evaluations=20, workers=1)
@@ -87,132 +91,63 @@ def study(
     )
     if not all(pd.api.types.is_list_like(axis) for axis in (networks, valves, seeds)):
         raise InputError("networks, valves and seeds must be lists")
-    searches = [Search(replace(how, seed=seed, workers=1)) for seed in seeds]
-    patience_s = require_number("case_timeout", case_timeout, above=0, infinite=True) + (
-        how.time_limit or 0
-    )
-    count = int(how.workers or core_count())
+    searches = [replace(how, seed=seed, workers=1) for seed in seeds]
+    patience_s = require_number("case_timeout", case_timeout, above=0, infinite=True)
+    patience_s += how.time_limit or 0
     if not 0 < len(networks) * len(valves) * len(amounts) * len(searches) <= _MOST_CASES:
         raise InputError(f"a study needs from 1 to {_MOST_CASES:,} cases")
-    keys, cases, identities, notes = [], [], [], dict[str, None]()
-    for name, network in _named(networks):
-        for layer in valves:
-            valved = network if layer is None else network.with_valves(layer)
-            formulation = formulate(valved, replace(settings, budget=amounts[0]))
-            notes |= dict.fromkeys(formulation.before.assumptions + formulation.assumptions)
-            label = layer if isinstance(layer, str) else valved.layer.origin
-            for amount in amounts:
-                problem = (
-                    formulation if amount is None else formulation.with_budget(amount)
-                ).problem
-                for search in searches:
-                    keys.append(
-                        {
-                            "network": name,
-                            "valves": label,
-                            "budget": amount,
-                            "seed": search.settings.seed,
-                        }
-                    )
-                    cases.append(_Case(formulation, amount, search))
-                    identities.append(
-                        (
-                            problem.fingerprint,
-                            plain(search.settings.recorded()),
-                            settings.check_shutdowns or False,
-                        )
-                    )
-    saved = Checkpoint(how.checkpoint, fingerprint(identities), how.resume)
-    rows = {int(index): row for index, row in saved.sections.items()}
-    waiting = [index for index in range(len(cases)) if index not in rows]
-    chosen = [cases[index] for index in waiting]
-    results = (
-        _run_here(chosen, count, patience_s)
-        if scheduler is None
-        else _run_on_dask(chosen, scheduler, patience_s)
-    )
-    with contextlib.closing(results):  # type: ignore[type-var]
-        for position, result in results:
-            lost = isinstance(result, Lost)
-            rows[waiting[position]] = outcome_row(None, result.cause) if lost else result
-            if not lost:
-                saved.keep(str(waiting[position]), result)
-            if progress:
-                progress(len(rows), len(cases))
-    table = pd.DataFrame([key | rows[index] for index, key in enumerate(keys)])
-    table.attrs["assumptions"] = tuple(notes)
-    return table
+    checkpoint = Checkpoint(how.checkpoint, how.resume)
+    grid = lay_out(_named(networks), valves, amounts, searches, settings, checkpoint)
+    require_same_study(checkpoint, grid)
+    rows = {number: outcome_row(None, cause) for number, cause in grid.failures.items()}
+    rows |= stored_rows(checkpoint, grid)
+
+    def run(numbers: Iterable[int]) -> dict[int, Row]:
+        """Run those of these cases that have no row yet, and return all the rows so far."""
+        waiting = [number for number in numbers if number not in rows]
+        cases = [grid.cases[number] for number in waiting]
+        results = run_cases(cases, int(how.workers or core_count()), scheduler, patience_s)
+        with contextlib.closing(results):
+            for position, result in results:
+                number = waiting[position]
+                if isinstance(result, Lost):
+                    rows[number] = outcome_row(None, result.cause)
+                else:
+                    rows[number] = result
+                    keep_row(checkpoint, number, result)
+                if progress:
+                    progress(len(rows), len(grid.keys))
+        return rows
+
+    notes = []
+    try:
+        if checkpoint.begun_in_version == 1 and (kept := spot_checked_rows(checkpoint, grid, run)):
+            rows |= kept
+            notes.append(SPOT_CHECKED)
+        run(grid.cases)
+    except KeyboardInterrupt:
+        interruption = InterruptedStudy(f"{len(rows):,} of {len(grid.keys):,} cases are finished")
+        interruption.cases = _table(grid, rows, notes)
+        raise interruption from None
+    return _table(grid, rows, notes)
 
 
 def _named(
     networks: Sequence[Network | FilePath] | Mapping[str, Network],
 ) -> list[tuple[str, Network]]:
     if isinstance(networks, Mapping):
+        for network in networks.values():
+            require_network(network)
         return list(networks.items())
     loaded = [network if isinstance(network, Network) else load(network) for network in networks]
     return [(network.name, network) for network in loaded]
 
 
-def _run_case(_: object, case: _Case) -> dict[str, Any]:
-    try:
-        formulation = (
-            case.formulation if case.budget is None else case.formulation.with_budget(case.budget)
-        )
-        return outcome_row(solve(formulation, case.search))
-    except InfeasibleError as error:
-        return outcome_row(None, str(error))
-
-
-def _run_here(cases: list[_Case], count: int, patience_s: float) -> Iterator[tuple[int, Any]]:
-    with contextlib.closing(Pool(count)) as pool:
-        yield from pool.run(_run_case, cases, patience_s)
-
-
-def _run_apart(
-    formulation: Formulation, budget: float | str | None, search: Search, patience_s: float
-) -> Any:
-    """On a Dask worker: in a child process, so that a crash or hang in EPANET spares the worker."""
-    multiprocessing.current_process().daemon = False  # Dask's are daemons, which may have no child
-    [(_, result)] = _run_here([_Case(formulation, budget, search)], 1, patience_s)
-    return result
-
-
-def _run_on_dask(
-    cases: list[_Case], scheduler: Any, patience_s: float
-) -> Iterator[tuple[int, Any]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            'a scheduler needs Dask; in the project folder: pip install ".[dask]"'
-        ) from None
-    with contextlib.ExitStack() as stack:
-        client = scheduler
-        if isinstance(scheduler, str):
-            try:
-                client = stack.enter_context(
-                    distributed.Client(scheduler, timeout=15, set_as_default=False)
-                )
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"cannot reach the Dask scheduler at {scheduler}: {error}"
-                ) from None
-        # Sent as tasks, not scattered, so that the scheduler can replace what a worker loses.
-        distinct = {id(case.formulation): case.formulation for case in cases}
-        shared = {key: client.submit(_same, [value], pure=False) for key, value in distinct.items()}
-        futures = {
-            client.submit(
-                _run_apart, shared[id(c.formulation)], c.budget, c.search, patience_s, pure=False
-            ): position
-            for position, c in enumerate(cases)
-        }
-        stack.callback(client.cancel, list(futures))
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield futures[future], future.result()
-            except distributed.KilledWorker:
-                yield futures[future], Lost("its Dask workers kept dying")
-
-
-def _same(boxed: list[Formulation]) -> Formulation:
-    return boxed[0]
+def _table(grid: Grid, rows: dict[int, Row], notes: list[str]) -> pd.DataFrame:
+    columns = [*grid.keys[0], *outcome_row(None)]
+    table = pd.DataFrame([grid.keys[n] | rows[n] for n in sorted(rows)], columns=columns)
+    formulations = dict.fromkeys(case.formulation for case in grid.cases.values())
+    assumed = [note for f in formulations for note in f.before.assumptions + f.assumptions]
+    table.attrs["assumptions"] = tuple(dict.fromkeys(assumed + notes))
+    table.attrs["currency"] = next((f.catalog.currency for f in formulations), "")
+    return table

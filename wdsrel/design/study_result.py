@@ -7,6 +7,9 @@ import pandas as pd
 
 from wdsrel.core.errors import InfeasibleError
 from wdsrel.core.wording import counted
+from wdsrel.design.keywords import given
+from wdsrel.design.settings import DesignSettings
+from wdsrel.design.tables import for_people
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableFile
 from wdsrel.network.network import Network
@@ -15,15 +18,22 @@ from wdsrel.report.result import Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_CASES_SHOWN, _FAILURES_SHOWN = 40, 10
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StudyReport(Result):
     cases: pd.DataFrame
+    stopped: str = ""
     _title = "Design study"
 
     @classmethod
     def of(
-        cls, cases: pd.DataFrame, networks: list[Network], settings: dict[str, Any]
+        cls,
+        cases: pd.DataFrame,
+        networks: list[Network],
+        settings: dict[str, Any],
+        stopped: str = "",
     ) -> "StudyReport":
         if cases["value"].isna().all():
             raise InfeasibleError(f"no case has a design; in the first, {cases['failure'].iloc[0]}")
@@ -35,13 +45,17 @@ class StudyReport(Result):
         inputs = input_files(*tables, *(network.path for network in networks))
         shown = {name: value for name, value in settings.items() if name != "progress"}
         return cls(
-            cases=cases, assumptions=cases.attrs["assumptions"], settings=shown, _inputs=inputs
+            cases=cases,
+            stopped=stopped,
+            assumptions=cases.attrs["assumptions"],
+            settings=shown,
+            _inputs=inputs,
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         from wdsrel.design.plots import plot_study
 
-        return plot_study(self.cases, ax)
+        return plot_study(self.cases, self.cases.attrs["currency"], ax)
 
     def _figures(self) -> dict[str, Any]:
         return {"cases": self.cases.to_dict("records")}
@@ -49,13 +63,18 @@ class StudyReport(Result):
     def _headline(self) -> list[str]:
         shown = self.cases[["network", "valves", "budget", "seed", "value", "bound", "cost"]]
         failed = self.cases["failure"][self.cases["failure"] != ""]
-        return [
-            f"{counted(len(shown), 'case')}, of which {len(failed):,} failed:",
-            shown.to_string(
-                max_rows=40, max_colwidth=30, formatters={"cost": "{:,.0f}".format}, na_rep="-"
-            ),
-            *(f"Case {case}: {cause}" for case, cause in failed.head(10).items()),
+        measure = DesignSettings(**given(DesignSettings, self.settings)).measure()
+        lines = [
+            f"{counted(len(shown), 'case')}, of which {len(failed):,} failed. `value` is "
+            f"{measure}; with these pipes and sizes, no design can go below `bound`.",
+            for_people(shown.head(_CASES_SHOWN), self.cases.attrs["currency"]),
         ]
+        if len(shown) > _CASES_SHOWN:
+            lines.append(f"Only the first {_CASES_SHOWN} are shown; study.csv has them all.")
+        lines += [f"Case {case}: {cause}" for case, cause in failed.head(_FAILURES_SHOWN).items()]
+        if self._interrupted:
+            lines.append("The study was interrupted, so these are only the finished cases.")
+        return lines
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"study": self.cases}

@@ -4,17 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from wdsrel.core.amounts import expand_amounts
 from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.design import version_1
+from wdsrel.design.errors import InterruptedSearch
 from wdsrel.design.keywords import read_settings, takes_settings
-from wdsrel.design.problem.build import formulate
+from wdsrel.design.problem.build import Formulation
+from wdsrel.design.problem.lower_bound import checked_bound
 from wdsrel.design.problem.shutdown_check import ShutdownCheck
-from wdsrel.design.result import Design
+from wdsrel.design.result import Design, objective_value
+from wdsrel.design.resuming import formulate_for, run_inputs
 from wdsrel.design.search.run import Search
-from wdsrel.design.verify import solve
+from wdsrel.design.search.stopping import INTERRUPTED
+from wdsrel.design.solve import solve
+from wdsrel.design.tables import for_people, outcome_row
 from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.network.network import Network
@@ -31,6 +36,7 @@ class Sweep(Result):
 
     points: pd.DataFrame
     designs: dict[int, Design]
+    _cut_short: bool = False
     _title = "What more money buys"
     _file_patterns = ("design*.inp",)
 
@@ -38,27 +44,39 @@ class Sweep(Result):
         """The objective against the budget, with its bound."""
         from wdsrel.design.plots import plot_sweep
 
-        return plot_sweep(self, ax)
+        design = self._any_design
+        existing = None
+        if not design.network.model.placeholders.any():
+            existing = design.before.cost, objective_value(design.before, design.objective)
+        return plot_sweep(
+            self.points, design.objective, design._measure, existing, design.before._currency, ax
+        )
 
     @property
     def stopped(self) -> str:
         """Why the last search ended."""
-        return self.points["stopped"].iloc[-1]
+        return INTERRUPTED if self._cut_short else self.points["stopped"].iloc[-1]
+
+    @property
+    def _any_design(self) -> Design:
+        return next(iter(self.designs.values()))
 
     def _figures(self) -> dict[str, Any]:
         return {"points": self.points.reset_index().to_dict("records")}
 
     def _headline(self) -> list[str]:
         shown = self.points[["budget", "cost", "reliability", "value", "bound", "shutdowns_worse"]]
-        formats = dict.fromkeys(("budget", "cost"), "{:,.0f}".format) | {
-            "shutdowns_worse": "{:.0f}".format
-        }
         failed = self.points["failure"][self.points["failure"] != ""]
-        return [
-            "The best design found at each budget; `value` is the objective, in outages a year:",
-            shown.to_string(formatters=formats, float_format="{:.6g}".format, na_rep="-"),
+        design = self._any_design
+        lines = [
+            f"The best design found at each budget. `value` is {design._measure}; with these "
+            "pipes and sizes, no design can go below `bound`.",
+            for_people(shown, design.before._currency),
             *(f"Point {point}: {cause}" for point, cause in failed.items()),
         ]
+        if self._cut_short:
+            lines.append("The sweep was interrupted, so any larger budgets are missing.")
+        return lines
 
     def _map(self) -> MapView:
         views = {point: design._map() for point, design in self.designs.items()}
@@ -75,20 +93,6 @@ class Sweep(Result):
         return {
             f"design_{point}.inp": d.network.file.to_bytes() for point, d in self.designs.items()
         }
-
-
-def outcome_row(design: Design | None, failure: str = "") -> dict[str, Any]:
-    """One design as a row of a tidy table."""
-    measures = ("cost", "reliability", "outages_per_year", "customer_outages_per_year")
-    own = ("value", "bound", "gap", "evaluations", "changed_pipes", "shutdowns_worse")
-    figures = design.to_dict() if design else {"after": {}}
-    numbers = {name: figures["after"].get(name) for name in measures} | {
-        name: figures.get(name) for name in own
-    }
-    row: dict[str, Any] = {
-        name: np.nan if value is None else value for name, value in numbers.items()
-    }
-    return row | {"stopped": figures.get("stopped", ""), "failure": " ".join(failure.split())}
 
 
 @takes_settings
@@ -124,42 +128,66 @@ def sweep(
     settings, how = read_settings("sweep", options)
     if settings.objective == "cost":
         raise InputError("a sweep varies the budget, so its objective cannot be cost")
-    base = formulate(network, replace(settings, budget=amounts[0]))
+    checkpoint = Checkpoint(how.checkpoint, how.resume)
+    base = formulate_for(checkpoint, network, replace(settings, budget=amounts[0]))
     cases = sorted(map(base.with_budget, amounts), key=lambda case: case.problem.capacity)
-    inputs = fingerprint(
-        [case.problem.fingerprint for case in cases],
-        settings.check_shutdowns or False,
-        how.method,
-        int(how.seed),
+    checkpoint.require_inputs(
+        lambda: fingerprint("sweep", [run_inputs(case, how) for case in cases]),
+        lambda: version_1.sweep_inputs(cases, how),
     )
-    search = Search(how, Checkpoint(how.checkpoint, inputs, how.resume))
-    guard, designs, rows = (
-        None if base.no_baseline else ShutdownCheck(base),
-        dict[int, Design](),
-        {},
-    )
-    for point, case in enumerate(cases, 1):
-        earlier = list(designs.values())[-1:]
-        try:
-            found = solve(case, search, [design._choice for design in earlier], guard)
-            if earlier and found.value > earlier[0].value:  # a guard's loading case can rule it out
-                own = ("budget", "bound", "settings", "evaluations", "stopped")
-                found = replace(earlier[0], **{name: getattr(found, name) for name in own})
-            designs[point] = found
-            rows[point] = {"budget": case.problem.capacity, **outcome_row(designs[point])}
-        except InfeasibleError as error:
-            rows[point] = {"budget": case.problem.capacity, **outcome_row(None, str(error))}
-        if rows[point]["stopped"] == "interrupted":
-            break
+    search = Search(how, checkpoint)
+    guard = None if base.no_baseline else ShutdownCheck(base)
+    designs: dict[int, Design] = {}
+    failures: dict[int, str] = {}
+    interrupted = False
+    try:
+        for point, case in enumerate(cases, 1):
+            earlier = designs[max(designs)] if designs else None
+            try:
+                designs[point] = _at_budget(case, search, earlier, guard)
+            except InterruptedSearch:
+                raise
+            except InfeasibleError as error:
+                failures[point] = str(error)
+                continue
+            if interrupted := designs[point].stopped == INTERRUPTED:
+                break
+    except (KeyboardInterrupt, InterruptedSearch):
+        if not designs:
+            raise
+        interrupted = True
     if not designs:
-        raise InfeasibleError(
-            f"no budget has a design; at the largest, {rows[len(rows)]['failure']}"
-        )
+        cause = " ".join(failures[len(cases)].split())
+        raise InfeasibleError(f"no budget has a design; at the largest, {cause}")
+    rows = {
+        point: {"budget": cases[point - 1].problem.capacity}
+        | outcome_row(designs.get(point), failures.get(point, ""))
+        for point in sorted([*designs, *failures])
+    }
     last = designs[max(designs)]
     return Sweep(
         points=pd.DataFrame.from_dict(rows, orient="index").rename_axis("point"),
         designs=designs,
         assumptions=base.before.assumptions + base.assumptions,
         settings={**last.settings, "budget": amounts},
+        _cut_short=interrupted,
         _inputs=last._inputs,
+    )
+
+
+def _at_budget(
+    case: Formulation, search: Search, earlier: Design | None, guard: ShutdownCheck | None
+) -> Design:
+    """The design for one budget, which is never worse than that of the budget before."""
+    found = solve(case, search, [earlier._choice] if earlier else [], guard)
+    if earlier is None or found.value <= earlier.value:
+        return found
+    # A shutdown's loading case has ruled the earlier design out, though it is safe.
+    return replace(
+        earlier,
+        budget=found.budget,
+        bound=checked_bound(found.bound, earlier.value),
+        settings=found.settings,
+        evaluations=found.evaluations,
+        stopped=found.stopped,
     )

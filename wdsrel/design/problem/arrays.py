@@ -13,6 +13,9 @@ from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.io.fingerprint import fingerprint
 
+# Overspending as a violation: 1% over the capacity weighs as much as 10 m of pressure.
+_OVERSPENDING_WEIGHT = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Check:
@@ -73,27 +76,13 @@ class Problem:
 
     @cached_property
     def fingerprint(self) -> str:
-        checks = (
-            part
+        # Limits that come from a simulation differ in their last digits between computers.
+        checks = [
+            (check.scenario, check.rows.kind, check.rows.element, check.rows.limit.round(4))
             for check in self.checks
-            for part in (
-                check.scenario.duration_s,
-                check.scenario.demand_factor,
-                check.scenario.fire_flows_m3s,
-                check.scenario.shut,
-                check.rows.element,
-                check.rows.limit.round(4),
-            )
-        )
-        tables = (
-            self.diameter_m,
-            self.allowed,
-            self.leader,
-            self.value,
-            self.weight,
-            np.array(self.capacity),
-        )
-        return fingerprint(self.model.text, *tables, *checks)
+        ]
+        tables = (self.diameter_m, self.allowed, self.leader, self.value, self.weight, self.start)
+        return fingerprint(self.model.text, tables, np.array(self.capacity), checks)
 
     def misses(self, margin: Floats) -> list[str]:
         margins = np.split(margin, self.row_starts[1:-1])
@@ -135,8 +124,8 @@ class Problem:
         return self.capacity - self.total_weight(choice)
 
     def overspending(self, spare: float) -> float:
-        """A violation on the scale of the limits: 1% over weighs as much as 10 m of pressure."""
-        return max(-spare, 0.0) / (abs(self.capacity) or 1.0) * 100
+        """A violation on the scale of the limits."""
+        return max(-spare, 0.0) / (abs(self.capacity) or 1.0) * _OVERSPENDING_WEIGHT
 
     def nearest(self, diameter_m: Floats) -> Ints:
         return nearest_choice(self.diameter_m, self.allowed, diameter_m)

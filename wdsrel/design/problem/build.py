@@ -10,7 +10,7 @@ from wdsrel.core.amounts import resolve_amount
 from wdsrel.core.arrays import Floats, Mask
 from wdsrel.core.checks import require_choice, require_number
 from wdsrel.core.errors import InfeasibleError, InputError
-from wdsrel.core.wording import argument, counted, some
+from wdsrel.core.wording import argument, counted, figure, some
 from wdsrel.design.problem.arrays import Check, Problem, nearest_choice
 from wdsrel.design.problem.baseline import why_no_baseline
 from wdsrel.design.problem.branches import possible_sizes
@@ -18,14 +18,14 @@ from wdsrel.design.problem.groups import group_leaders
 from wdsrel.design.problem.loading_cases import loading_cases
 from wdsrel.design.problem.pressure_limits import pressure_limits
 from wdsrel.design.problem.sizes import changeable_pipes, offered_sizes, size_table
-from wdsrel.design.settings import OBJECTIVES, DesignSettings
+from wdsrel.design.settings import LOG_MEASURE, OBJECTIVES, DesignSettings
 from wdsrel.hydraulics.limits import Limits, Rows, relative_to_today, stated_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.output import input_files
 from wdsrel.network.network import Network, require_network
-from wdsrel.network.prices import Catalog, read_catalog
+from wdsrel.network.prices import Catalog, money, read_catalog
 from wdsrel.reliability.assessment import build_assessment, hazard
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import BreakRates, resolve_rates
@@ -79,12 +79,13 @@ class Formulation:
         if least > problem.capacity and self.settings.objective == "cost":
             raise InfeasibleError(
                 f"the reliability floor binds: it limits {self.settings.measure('reliability')} to "
-                f"{problem.capacity:.6g}, and the best usable sizes have {least:.6g}"
+                f"{figure(problem.capacity, 4)}, and the best usable sizes have {figure(least, 4)}"
             )
         if least > problem.capacity:
+            currency = self.catalog.currency
             raise InfeasibleError(
-                f"the budget binds: {problem.capacity:,.2f} is less than the {least:,.2f} that the "
-                "cheapest usable sizes cost"
+                f"the budget binds: {money(problem.capacity, currency)} is less than the "
+                f"{money(least, currency)} that the cheapest usable sizes cost"
             )
 
 
@@ -217,6 +218,11 @@ def _notes(
     if settings.diameters is None and not catalog.diameter_m.size:
         listed = ", ".join(f"{size / model.units.diameter_m:g}" for size in sizes)
         notes.append(f"Sizes are a commercial series: {listed} {model.units.diameter}.")
+    if settings.measure() == LOG_MEASURE:
+        notes.append(
+            f"With the linear failure model, the objective and its bound are {LOG_MEASURE}, "
+            "which is more than the outages a year."
+        )
     if duration_s == 0:
         notes.append("Limits are checked in one steady state, at the file's starting time.")
     if no_baseline:

@@ -11,6 +11,7 @@ from wdsrel.design.problem.arrays import Problem
 from wdsrel.hydraulics.limits import Rows
 from wdsrel.hydraulics.simulator import Run, Simulator
 
+# The violation of a design that does not converge, which ranks it below all others.
 _UNSOLVED = 1e30
 
 
@@ -64,33 +65,31 @@ class Evaluator:
         for simulator in self.simulators:
             simulator.close()
 
-    def evaluate(self, choice: Ints, *, hopeless: float = math.inf) -> Trial:
-        """Simulate a choice, stopping at the first step that misses a limit by over `hopeless`."""
+    def evaluate(self, choice: Ints, *, give_up_at: float = math.inf) -> Trial:
+        """Simulate a choice, up to the first step that misses a limit by over `give_up_at`."""
         problem, began = self.problem, time.monotonic()
         diameter_m, margin = problem.diameters(choice), np.full(problem.row_starts[-1], np.inf)
         runs, violation = [], problem.overspending(problem.spare(choice))
         for simulator, check, start in zip(
             self.simulators, problem.checks, problem.row_starts, strict=False
         ):
-            runs.append(_run(simulator, check.rows, diameter_m, hopeless))
+            runs.append(_run(simulator, check.rows, diameter_m, give_up_at))
             own = margin[start : start + len(check.rows)] = check.rows.margins(runs[-1], diameter_m)
             if not runs[-1].converged:
                 violation = _UNSOLVED
                 break
             violation -= float(np.minimum(own, 0).sum())
-            if violation > hopeless:
+            if violation > give_up_at:
                 break
-        self.evaluations, self.slowest_s = (
-            self.evaluations + 1,
-            max(self.slowest_s, time.monotonic() - began),
-        )
+        self.evaluations += 1
+        self.slowest_s = max(self.slowest_s, time.monotonic() - began)
         return Trial(choice, problem.total_value(choice), violation, runs, margin)
 
 
-def _run(simulator: Simulator, rows: Rows, diameter_m: Floats, hopeless: float) -> Run:
+def _run(simulator: Simulator, rows: Rows, diameter_m: Floats, give_up_at: float) -> Run:
     def decided(head_m: Floats, flow_m3s: Floats) -> bool:
         now = rows.quantities(head_m[None], flow_m3s[None], diameter_m)
         margin = ((now - rows.limit) * rows.scale)[rows.decided_by_one_step]
-        return bool(margin.min(initial=0) < -hopeless)
+        return bool(margin.min(initial=0) < -give_up_at)
 
-    return simulator.run(diameter_m, decided if hopeless < math.inf else None)
+    return simulator.run(diameter_m, decided if give_up_at < math.inf else None)

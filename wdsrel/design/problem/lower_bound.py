@@ -5,6 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.errors import WdsrelError
+
+# Wide enough for any units of money, and halved on a log scale down to a float's last digit.
+_PRICE_RANGE, _BISECTIONS = (1e-40, 1e40), 60
+# A bound and a value are sums in different orders, so they may differ by this much.
+_RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-9, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +23,18 @@ class Relaxation:
     bound: float
     price: float
     choice: Ints
+
+
+def checked_bound(bound: float, value: float) -> float:
+    """The bound to report beside a design's value. One above that value is a fault in wdsrel."""
+    if bound <= value:
+        return bound
+    if bound - value <= _RELATIVE_ROUNDING * abs(value) + _ABSOLUTE_ROUNDING:
+        return value
+    raise WdsrelError(
+        f"internal error: the lower bound {bound:.10g} is above the value {value:.10g} of a design "
+        "that meets the limits; please report this, with your input files"
+    )
 
 
 def relax(value: Floats, weight: Floats, allowed: Mask, capacity: float) -> Relaxation:
@@ -40,8 +58,8 @@ def relax(value: Floats, weight: Floats, allowed: Mask, capacity: float) -> Rela
 
     if fits(free := choose(0.0)):
         return Relaxation(float(value[rows, free].sum()), 0.0, free)
-    low, high = 1e-40, 1e40
-    for _ in range(60):
+    low, high = _PRICE_RANGE
+    for _ in range(_BISECTIONS):
         middle = (low * high) ** 0.5
         low, high = (low, middle) if fits(choose(middle)) else (middle, high)
     high, low = high * (1 + 1e-10), low * (1 - 1e-10)  # clear of rounding among ties
@@ -54,5 +72,5 @@ def relax(value: Floats, weight: Floats, allowed: Mask, capacity: float) -> Rela
         if extra[row] <= spare:
             choice[row], spare = richer[row], spare - extra[row]
     # At a huge price the bound is a difference of huge numbers, so the priceless one backs it.
-    bound = min(max(bound, value[rows, free].sum()), value[rows, choice].sum())
+    bound = max(bound, value[rows, free].sum())
     return Relaxation(float(bound), high, choice)

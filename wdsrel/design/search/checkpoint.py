@@ -9,16 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from wdsrel.core.arrays import Ints
+from wdsrel.design import version_1
 from wdsrel.design.problem.evaluator import Candidate
 from wdsrel.design.search.local_search import Outcome, Task
 from wdsrel.design.search.population import GeneticState, Offspring
-from wdsrel.design.search.stopping import Effort
+from wdsrel.design.search.stopping import SearchProgress
 from wdsrel.design.search.workers import Workers
 from wdsrel.io.checkpoint import Checkpoint
 
+# Each costs a simulation and a repair, and the lesser ones seldom lead anywhere new.
+_MOST_SALVAGED = 4
+
 
 def pack(candidate: Candidate | None) -> list | None:
-    return candidate and [candidate.choice.tolist(), candidate.value, candidate.violation]  # type: ignore[return-value]
+    if candidate is None:
+        return None
+    return [candidate.choice.tolist(), candidate.value, candidate.violation]
 
 
 def unpack(packed: list) -> Candidate:
@@ -28,24 +35,37 @@ def unpack(packed: list) -> Candidate:
 class Journal:
     """Stands between a search and its workers."""
 
-    def __init__(self, workers: Workers, effort: Effort, checkpoint: Checkpoint, name: str) -> None:
-        self.local, self._workers, self._effort = workers.local, workers, effort
-        self._checkpoint, self._name = checkpoint, name
+    def __init__(
+        self,
+        workers: Workers,
+        progress: SearchProgress,
+        checkpoint: Checkpoint,
+        repair_seed: int | None,
+    ) -> None:
+        self.local = workers.local
+        self.salvaged: list[Ints] = []  # the best designs of a stored search that cannot go on
+        self._workers = workers
+        self._progress = progress
+        self._checkpoint = checkpoint
+        self._repair_seed = repair_seed
+        self._name = f"search {self.local.problem.fingerprint}"
+        if repair_seed is not None:
+            self._name += f", repair {int(repair_seed)}"
         self._start: dict[str, Any] = {}
         self._outcomes: list[Outcome] = []
         self._replay: list[Outcome] = []
 
     def restore(self) -> GeneticState | None:
-        saved, effort = self._checkpoint.sections.get(self._name), self._effort
+        saved = self._checkpoint.sections.get(self._name) or self._from_version_1()
         if saved is None:
             return None
-        effort.evaluations, effort.tasks, effort.best = (
-            saved["evaluations"],
-            saved["tasks"],
-            unpack(saved["best"]),
-        )
-        effort.history, effort.failures[:] = list(map(tuple, saved["history"])), saved["failures"]
-        effort.began -= saved["seconds"]
+        progress = self._progress
+        progress.evaluations = saved["evaluations"]
+        progress.tasks = saved["tasks"]
+        progress.history = list(map(tuple, saved["history"]))
+        progress.failures[:] = saved["failures"]
+        progress.best = unpack(saved["best"])
+        progress.began -= saved["seconds"]
         self._replay = [Outcome(best and unpack(best), count) for best, count in saved["outcomes"]]
         offspring = [
             Offspring(unpack(design), np.array(focus, dtype=int), tuple(held), *rest)
@@ -53,14 +73,35 @@ class Journal:
         ]
         return GeneticState(saved["round"], list(map(unpack, saved["population"])), offspring)
 
+    def _from_version_1(self) -> dict[str, Any] | None:
+        """The engine has been corrected since, so the stored verdicts are checked first."""
+        if self._checkpoint.begun_in_version != 1:
+            return None
+        name = version_1.search_section(self.local.problem, self._repair_seed)
+        saved = self._checkpoint.sections.get(name)
+        if saved is None:
+            return None
+        packed = [saved["best"], *saved["population"]]
+        packed += [entry[0] for entry in saved["outcomes"] + saved["offspring"] if entry[0]]
+        simulated = [design for design in map(unpack, packed) if design.violation < np.inf]
+        evaluate = self.local.evaluator.evaluate
+        if all(evaluate(design.choice).feasible == design.feasible for design in simulated):
+            return saved
+        self._checkpoint.warn_once(version_1.OUT_OF_DATE)
+        simulated.sort(key=lambda design: design.rank)
+        distinct = {design.choice.tobytes(): design.choice for design in simulated}
+        self.salvaged = list(distinct.values())[:_MOST_SALVAGED]
+        return None
+
     def begin_round(self, state: GeneticState) -> None:
-        effort, self._outcomes = self._effort, []
+        progress = self._progress
+        self._outcomes = []
         if self._checkpoint.path is not None:
             self._start = {
-                "evaluations": effort.evaluations,
-                "tasks": effort.tasks,
-                "best": pack(effort.best),
-                "history": list(effort.history),
+                "evaluations": progress.evaluations,
+                "tasks": progress.tasks,
+                "best": pack(progress.best),
+                "history": list(progress.history),
                 "round": state.round,
                 "population": list(map(pack, state.population)),
                 "offspring": [
@@ -68,7 +109,7 @@ class Journal:
                         pack(o.design),
                         o.focus.tolist(),
                         o.held,
-                        o.leap_chance,
+                        o.bulk_chance,
                         o.failures,
                         o.successes,
                     ]
@@ -79,7 +120,7 @@ class Journal:
     def save(self) -> None:
         if self._start:
             outcomes = [[pack(o.best), o.evaluations] for o in self._outcomes + self._replay]
-            now = {"seconds": self._effort.seconds, "failures": self._effort.failures}
+            now = {"seconds": self._progress.seconds, "failures": self._progress.failures}
             self._checkpoint.keep(self._name, {**self._start, **now, "outcomes": outcomes})
 
     def map(self, tasks: Sequence[Task], *, quick: bool = False) -> Iterator[Outcome]:
@@ -87,7 +128,7 @@ class Journal:
         self._outcomes += replayed
         yield from replayed
         for outcome in self._workers.map(
-            tasks[len(replayed) :], self._effort.deadline, quick=quick
+            tasks[len(replayed) :], self._progress.deadline, quick=quick
         ):
             self._outcomes.append(outcome or Outcome(None, 1))
             if self._checkpoint.due:

@@ -1,4 +1,4 @@
-"""What a worker does to one member of a trade-off front: walk on from it, keeping what it sees."""
+"""What a worker does to one member of a Pareto front: improve it, keeping what it sees."""
 
 import time
 from dataclasses import dataclass, replace
@@ -15,9 +15,18 @@ from wdsrel.hydraulics.sensitivity import Linearisation
 # A feasible design, its cost, and its score: outages, or minus the resilience.
 Point = tuple[Ints, float, float]
 
+# The first step resizes one in so many pipes. It halves after each step that does not pay.
+_STEP_ONE_IN = 15
+# The gradient is trusted for moves of up to this many sizes.
+_REACH = 2
+# A design that did not converge has a huge violation, which would swamp the merit's digits.
+_LARGEST_PENALTY = 1e6
+# A random move steps single pipes at this chance, and otherwise sizes a run of pipes alike.
+_SINGLE_PIPES_CHANCE, _LONGEST_RUN = 0.5, 6
+
 
 @dataclass(frozen=True, eq=False)
-class Stride:
+class OutageTask:
     """A local search for outages under another budget. The problem's weight is cost."""
 
     task: Task
@@ -40,7 +49,7 @@ class Stride:
 
 
 @dataclass(frozen=True, eq=False)
-class Climb:
+class ResilienceTask:
     """Raise resilience less `price` times cost, by its gradient and by chance."""
 
     choice: Ints
@@ -51,48 +60,55 @@ class Climb:
 
     def perform(self, search: LocalSearch, seconds: float) -> tuple[list[Point], int]:
         problem, rng = search.problem, np.random.default_rng(self.seed)
-        gauge, deadline = Resilience(problem.rows, self.uniformity), time.monotonic() + seconds
+        resilience, deadline = Resilience(problem.rows, self.uniformity), time.monotonic() + seconds
         points: list[Point] = []
-        here, merit, ranked, size = None, -np.inf, None, 1 + len(problem.free) // 15
+        here = ranked = None
+        merit = -np.inf
+        size = 1 + len(problem.free) // _STEP_ONE_IN
         choice, count = self.choice, 0
         while count < self.evaluations and time.monotonic() < deadline:
-            trial, count = search.evaluator.evaluate(choice), count + 1
+            trial = search.evaluator.evaluate(choice)
+            count += 1
             index = (
-                gauge.index(trial.run, problem.diameters(choice)) if trial.converged else -np.inf
+                resilience.index(trial.run, problem.diameters(choice))
+                if trial.converged
+                else -np.inf
             )
             if trial.feasible:
                 points.append((choice, trial.value, -index))
-            if (reached := index - self.price * trial.value - min(trial.violation, 1e6)) > merit:
+            if (
+                reached := index - self.price * trial.value - min(trial.violation, _LARGEST_PENALTY)
+            ) > merit:
                 here, merit, ranked = trial, reached, None
             else:
                 size = size // 2
             if here is None:
                 break
             if size and ranked is None:
-                ranked = self._rank_moves(search, gauge, here)
+                ranked = self._rank_moves(search, resilience, here)
             if size and ranked is not None and ranked.size:
                 choice = here.choice.copy()
                 pipes, sizes = ranked[:, rng.permutation(min(ranked.shape[1], 2 * size))[:size]]
                 choice[pipes] = sizes
             else:
-                choice = _jostled(problem, here.choice, rng)
+                choice = _random_neighbour(problem, here.choice, rng)
         return points, count
 
-    def _rank_moves(self, search: LocalSearch, gauge: Resilience, trial: Trial) -> Ints:
+    def _rank_moves(self, search: LocalSearch, resilience: Resilience, trial: Trial) -> Ints:
         """The pipes and sizes of the single moves that should pay, best first."""
         problem, run, choice = search.problem, trial.run, trial.choice
         near = np.abs(problem.size_rank - problem.size_rank[problem.pipes, choice][:, None])
-        pipes, sizes = np.nonzero(problem.allowed & (near > 0) & (near <= 2))
+        pipes, sizes = np.nonzero(problem.allowed & (near > 0) & (near <= _REACH))
         diameter_m, new_m = problem.diameters(choice), problem.diameter_m[pipes, sizes]
-        step, demand, surplus, available = gauge.balance(run)
+        step, demand, surplus, available = resilience.balance(run)
         instant = Linearisation(
             search.equations, diameter_m, run.head_m[step], run.flow_m3s[step], run.regulating[step]
         )
-        on_heads = np.append((gauge.weights(diameter_m) * demand)[: search.equations.size], 0)[
+        on_heads = np.append((resilience.weights(diameter_m) * demand)[: search.equations.size], 0)[
             :, None
         ]
         slope = instant.gradients(on_heads, np.zeros((len(instant.flow), 1)), pipes)[:, 0]
-        power: Floats = slope * instant.sources(pipes, new_m) + gauge.reweighting(
+        power: Floats = slope * instant.sources(pipes, new_m) + resilience.reweighting(
             diameter_m, pipes, new_m, surplus
         )
         gain = power / available - self.price * (
@@ -102,10 +118,10 @@ class Climb:
         return np.array([pipes[order], sizes[order]])
 
 
-def _jostled(problem: Problem, choice: Ints, rng: np.random.Generator) -> Ints:
+def _random_neighbour(problem: Problem, choice: Ints, rng: np.random.Generator) -> Ints:
     """Step a pipe or two, or give a short run of pipes one size, which no single move would try."""
     model, choice, pipe = problem.model, choice.copy(), int(rng.choice(problem.free))
-    if rng.random() < 0.5:
+    if rng.random() < _SINGLE_PIPES_CHANCE:
         for one in (pipe, int(rng.choice(problem.free)))[: rng.integers(1, 3)]:
             sizes = np.flatnonzero(problem.allowed[one])
             choice[one] = sizes[
@@ -119,7 +135,7 @@ def _jostled(problem: Problem, choice: Ints, rng: np.random.Generator) -> Ints:
         rng.choice([model.start[pipe], model.end[pipe]]),
         choice[pipe] + rng.integers(-1, 2),
     )
-    for _ in range(rng.integers(1, 7)):
+    for _ in range(rng.integers(1, _LONGEST_RUN + 1)):
         if 0 <= size < problem.allowed.shape[1] and problem.allowed[pipe, size]:
             choice[pipe] = size
         onward = problem.free[((start == node) | (end == node)) & (problem.free != pipe)]

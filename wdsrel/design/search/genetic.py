@@ -1,13 +1,16 @@
-"""The default search: a DEAP genetic algorithm in which every offspring is improved locally.
+"""The default search: a local search guided by hydraulics, inside a DEAP genetic algorithm.
 
 An offspring *matures* over several rounds of local search, and joins the population when those
-stop paying. A large network has few offspring at a time, each improved in separate windows at
-once. Every round is seeded by its number and has a fixed list of tasks, so the number of workers
+stop paying. Only then is another bred. The first offspring is the best starting design itself, and
+a large network has one offspring at a time, improved in separate windows at once. So a short
+search of a large network is all local search: no selection, crossover or mutation takes place.
+
+Every round is seeded by its number and has a fixed list of tasks, so the number of workers
 changes nothing.
 """
 
-import random
 from dataclasses import replace
+from random import Random
 
 import numpy as np
 from deap import base, tools
@@ -17,68 +20,96 @@ from wdsrel.design.problem.evaluator import Candidate
 from wdsrel.design.search.checkpoint import Journal
 from wdsrel.design.search.local_search import MOST_EVALUATIONS, Task
 from wdsrel.design.search.population import GeneticState, Individual, Offspring
-from wdsrel.design.search.stopping import Effort
-from wdsrel.design.search.variation import Layout
+from wdsrel.design.search.randomness import drawing_on
+from wdsrel.design.search.stopping import REPAIR_PROGRESS, SearchProgress
+from wdsrel.design.search.variation import Districts
 
+# More tasks a round can keep more cores busy, but each knows less of the others' gains.
 TASKS_PER_ROUND = 8
-_POPULATION = 16
+# A larger population or smaller tournaments keep more variety, and converge more slowly.
+_POPULATION, _TOURNAMENT = 16, 3
 _CROSSOVER = 0.6
-_PIPES_PER_WINDOW = 120
+# A child that crossover has already made new is spared mutation at this chance.
+_SPARE_NEW_CHILD = 0.7
+# Members that differ in at most one in so many pipes, and at most this many, are near twins.
+_TWIN_ONE_IN, _MOST_TWIN_PIPES = 10, 30
+# A network gets a window at once for each so many pipes. Crowded windows merge less often.
+_PIPES_PER_WINDOW, _PIPES_PER_REPAIR_WINDOW = 120, 20
+# A bulk resize gains much from a rough design and little from a polished one, so its chance
+# starts high, grows when it pays, and shrinks when it does not.
+_MOST_BULK_CHANCE, _MUTANT_BULK_CHANCE = 0.7, 0.5
+_BULK_GROWTH, _BULK_DECAY = 1.2, 0.75
+_BULK_SHARES = (1, 1, 0.5, 0.2)  # of the free pipes; one is drawn
+# Branching is several times slower, and pays only once the easy gains are gone.
+_THOROUGH_CHANCE = 0.4
+# A gain under this share of the value does not keep an offspring from maturing.
+_LEAST_GAIN = 1e-5
+# Tasks without progress that make a stall. More find the last small gains, and take longer.
+_REPAIR_PATIENCE = 6 * TASKS_PER_ROUND
+_LIMITED_PATIENCE, _LIMITED_PATIENCE_PER_PIPE = 1000, 150
+_LEAST_PATIENCE, _MOST_PATIENCE = 48, 400
+_PATIENCE_LINK_STEPS = 4e6
 
 
 class GeneticSearch:
     def __init__(
         self,
         workers: Journal,
-        effort: Effort,
+        progress: SearchProgress,
         state: GeneticState,
         seed: int,
         width: int,
         repair_only: bool,
     ) -> None:
-        self.workers, self.effort, self.seed = workers, effort, seed
+        self.workers, self.progress, self.seed = workers, progress, seed
         self.problem = problem = workers.local.problem
         self.state, self._repair_only = state, repair_only
-        self._layout = Layout(problem)
-        windows = len(problem.free) // (20 if repair_only else _PIPES_PER_WINDOW)
+        self._random = Random()
+        self._districts = Districts(problem, self._random)
+        windows = len(problem.free) // (
+            _PIPES_PER_REPAIR_WINDOW if repair_only else _PIPES_PER_WINDOW
+        )
         self._windows_each = int(np.clip(windows, 1, width))
-        self._brood = max(1, round(width / self._windows_each))
+        self._offspring_count = max(1, round(width / self._windows_each))
         looped = problem.free[~fixed_flow_pipes(problem.model)[problem.free]].tolist()
         self.toolbox = base.Toolbox()
-        self.toolbox.register("select", tools.selTournament, k=2, tournsize=3)
-        self.toolbox.register("mate", self._layout.swap_district)
-        self.toolbox.register("mutate", self._layout.reroute, looped=looped)
+        select = drawing_on(self._random, tools.selTournament)
+        self.toolbox.register("select", select, k=2, tournsize=_TOURNAMENT)
+        self.toolbox.register("mate", self._districts.swap_district)
+        self.toolbox.register("mutate", self._districts.reroute, looped=looped)
 
     @property
     def patience(self) -> int:
-        """Tasks without progress before giving up: fewer where each simulation is dear."""
+        """Tasks without progress before giving up: fewer where each simulation is slow."""
         problem = self.problem
         if self._repair_only:
-            return 6 * TASKS_PER_ROUND
-        if self.effort.limited:
-            return max(1000, 150 * len(problem.free))
+            return _REPAIR_PATIENCE
+        if self.progress.limited:
+            return max(_LIMITED_PATIENCE, _LIMITED_PATIENCE_PER_PIPE * len(problem.free))
         steps = problem.duration_s // problem.model.step_s + 1
-        return int(np.clip(4e6 / (steps * len(problem.model.link_ids)), 48, 400))
+        affordable = _PATIENCE_LINK_STEPS / (steps * len(problem.model.link_ids))
+        return int(np.clip(affordable, _LEAST_PATIENCE, _MOST_PATIENCE))
 
     def advance(self) -> None:
         """One round: replace mature offspring, improve all of them, and gather the gains."""
-        state, effort = self.state, self.effort
-        random.seed(f"{self.seed}:{state.round}")
-        while len(state.offspring) < self._brood:
+        state, progress = self.state, self.progress
+        self._random.seed(f"{self.seed}:{state.round}")
+        while len(state.offspring) < self._offspring_count:
             state.offspring.append(self._breed())
         plan = [(child, task) for child in state.offspring for task in self._tasks(child)]
-        allowance = int(np.clip(effort.evaluations_left / len(plan), 2, MOST_EVALUATIONS))
-        plan = plan[: int(min(len(plan), effort.evaluations_left / allowance))]
+        allowance = int(np.clip(progress.evaluations_left / len(plan), 2, MOST_EVALUATIONS))
+        plan = plan[: int(min(len(plan), progress.evaluations_left / allowance))]
         tasks = [replace(task, evaluations=allowance) for _, task in plan]
         found: dict[Offspring, list[Candidate]] = {child: [] for child, _ in plan}
         for (child, task), outcome in zip(plan, self.workers.map(tasks), strict=True):
-            effort.tasks += 1
-            effort.record(outcome.best, outcome.evaluations)
+            progress.tasks += 1
+            progress.record(outcome.best, outcome.evaluations)
             better = outcome.best is not None and outcome.best.rank < child.design.rank
             if outcome.best is not None and better:
                 found[child].append(outcome.best)
-            if task.leap:
-                child.leap_chance = min(0.7, child.leap_chance * (1.2 if better else 0.75))
+            if task.bulk:
+                child.bulk_chance *= _BULK_GROWTH if better else _BULK_DECAY
+                child.bulk_chance = min(child.bulk_chance, _MOST_BULK_CHANCE)
             else:
                 child.failures += 1
         for child, candidates in found.items():
@@ -87,55 +118,57 @@ class GeneticSearch:
 
     def _breed(self) -> Offspring:
         state, problem = self.state, self.problem
-        assert self.effort.best is not None
+        assert self.progress.best is not None
         if not state.population and not state.offspring:
-            return Offspring(self.effort.best, problem.free, leap_chance=0.7)
-        pool = state.population or [self.effort.best]
+            return Offspring(self.progress.best, problem.free, bulk_chance=_MOST_BULK_CHANCE)
+        pool = state.population or [self.progress.best]
         mother, father = map(
             list, self.toolbox.select([Individual(c.choice, c.rank) for c in pool])
         )
         before = np.array(mother)
-        if random.random() < _CROSSOVER:
+        if self._random.random() < _CROSSOVER:
             self.toolbox.mate(mother, father)
         novel = not any(mother == member.choice.tolist() for member in pool)
-        held = () if novel and random.random() < 0.7 else self.toolbox.mutate(mother)
+        spared = novel and self._random.random() < _SPARE_NEW_CHILD
+        held = () if spared else self.toolbox.mutate(mother)
         choice = np.array(mother)
         unknown = Candidate(choice, problem.total_value(choice), np.inf)
         if not state.population:
-            return Offspring(unknown, problem.free, held, leap_chance=0.5)
+            return Offspring(unknown, problem.free, held, bulk_chance=_MUTANT_BULK_CHANCE)
         return Offspring(
             unknown, np.union1d(np.flatnonzero(choice != before), held).astype(int), held
         )
 
     def _tasks(self, child: Offspring) -> list[Task]:
-        free, available = self.problem.free, self._layout.free.copy()
+        free, available = self.problem.free, self._districts.free.copy()
         # Windows that all succeed are merged, so they must not each spend the same spare money.
         share = 1 / self._windows_each if child.successes > 1 else 1.0
         tasks = []
         for _ in range(self._windows_each):
-            leap = random.random() < child.leap_chance
-            if leap:
-                size = round(len(free) * random.choice([1, 1, 0.5, 0.2]))
-                window = self._layout.around(int(random.choice(free)), max(size, 1))
+            bulk = self._random.random() < child.bulk_chance
+            if bulk:
+                size = round(len(free) * self._random.choice(_BULK_SHARES))
+                window = self._districts.around(int(self._random.choice(free)), max(size, 1))
             else:
-                window = self._layout.window(child.focus, available)
+                window = self._districts.window(child.focus, available)
                 available[window] = False
                 if not available.any():
-                    available = self._layout.free.copy()
-            seed = random.getrandbits(32)
-            # Branching is several times slower, and pays only once the easy gains are gone.
-            thorough = child.failures > 0 and child.design.feasible and random.random() < 0.4
-            tasks.append(Task(child.design.choice, window, leap, thorough, child.held, share, seed))
+                    available = self._districts.free.copy()
+            seed = self._random.getrandbits(32)
+            stuck = child.failures > 0 and child.design.feasible
+            thorough = stuck and self._random.random() < _THOROUGH_CHANCE
+            tasks.append(Task(child.design.choice, window, bulk, thorough, child.held, share, seed))
         return tasks
 
     def _adopt(self, child: Offspring, candidates: list[Candidate]) -> None:
-        before, child.successes = child.design, len(candidates)
+        before = child.design
+        child.successes = len(candidates)
         if candidates:
             child.design = after = self._merge(before, candidates)
-            gained = before.value - after.value > 1e-5 * abs(after.value)
-            if after.violation < 0.9 * before.violation or (after.feasible and gained):
+            gained = before.value - after.value > _LEAST_GAIN * abs(after.value)
+            if after.violation < REPAIR_PROGRESS * before.violation or (after.feasible and gained):
                 child.failures = 0
-                if self.effort.best and after.rank == self.effort.best.rank:
+                if self.progress.best and after.rank == self.progress.best.rank:
                     child.focus = self.problem.free
         if child.held and child.failures > 1:
             child.held, child.failures = (), 0
@@ -149,8 +182,8 @@ class GeneticSearch:
         pending = [rest] if parent.feasible and rest else []
         while (
             pending
-            and self.effort.evaluations_left > 0
-            and self.effort.seconds < self.effort.most_seconds
+            and self.progress.evaluations_left > 0
+            and self.progress.seconds < self.progress.most_seconds
         ):
             group, choice = pending.pop(), best.choice
             for candidate in group:
@@ -162,7 +195,7 @@ class GeneticSearch:
             if choice is best.choice:
                 continue
             outcome = self.workers.local.run(Task(choice))
-            self.effort.record(outcome.best, outcome.evaluations)
+            self.progress.record(outcome.best, outcome.evaluations)
             if outcome.best and outcome.best.feasible:
                 best = outcome.best
             elif len(group) > 1:
@@ -172,7 +205,7 @@ class GeneticSearch:
     def _admit(self, design: Candidate) -> None:
         """Near twins compete for one place, which keeps the population varied."""
         members = sorted([*self.state.population, design], key=lambda member: member.rank)
-        alike = min(len(self.problem.free) // 10, 30)
+        alike = min(len(self.problem.free) // _TWIN_ONE_IN, _MOST_TWIN_PIPES)
         kept: list[Candidate] = []
         for member in members:
             if all(np.count_nonzero(member.choice != other.choice) > alike for other in kept):

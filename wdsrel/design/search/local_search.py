@@ -11,16 +11,27 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import Candidate, Evaluator, Trial
-from wdsrel.design.search.bulk_resize import Leap
-from wdsrel.design.search.move_milp import Programme
-from wdsrel.design.search.prediction import Outlook
+from wdsrel.design.search.bulk_resize import BulkResize
+from wdsrel.design.search.move_milp import MoveProgramme
+from wdsrel.design.search.prediction import Prediction
 from wdsrel.hydraulics.sensitivity import Equations
 
+# The simulations of one task: more allow longer repairs, and fewer share news sooner.
 MOST_EVALUATIONS = 9
 # A step this far under a limit (30 m, or 3 m/s) says all that the rest of the run could.
-_HOPELESS = 3.0
+_GIVE_UP_AT = 3.0
+# These cap the size of a step's integer programme, and so its time.
 _MOST_REMEDIED_ROWS = 30
-_LARGEST_WINDOW = 200
+_REMEDIES_IN_ALL, _LEAST_REMEDIES_EACH = 40, 3
+LARGEST_WINDOW = 200
+# A task draws how many sizes a pipe may move. Short moves are predicted well; long ones gain more.
+ANY_REACH = 99
+_BULK_REACHES, _REPAIR_REACHES, _STEP_REACHES = (1, 2, ANY_REACH), (2, 3, ANY_REACH), (1, 1, 2, 3)
+# A charge on every change keeps steps small, where the prediction holds. It grows after a miss.
+_CAUTIONS = (1e-6, 0.003, 0.03, 0.2)
+_CAUTION_GROWTH, _LEAST_LATER_CAUTION = 3, 0.02
+# Each further repair aims beyond the limit by this share of the miss, so that repairs end.
+_OVERSHOOT = 0.1
 
 Proposals = Generator[Ints, Trial, None]
 
@@ -29,13 +40,13 @@ Proposals = Generator[Ints, Trial, None]
 class Task:
     """Start from `choice` and resize the pipes in `window`; with none, only simulate it.
 
-    A `leap` moves the window's pipes by price alone; a `thorough` step spends longer on choosing.
+    A `bulk` task resizes them by price alone; a `thorough` step spends longer on choosing.
     `held` pipes keep their size, and the task may use `share` of the capacity that is spare.
     """
 
     choice: Ints
     window: Ints | None = None
-    leap: bool = False
+    bulk: bool = False
     thorough: bool = False
     held: tuple[int, ...] = ()
     share: float = 1.0
@@ -64,7 +75,7 @@ class LocalSearch:
         if seconds <= 0:
             return Outcome(None, 0)
         if task.window is None:
-            return Outcome(self.evaluator.evaluate(task.choice, hopeless=0).candidate(), 1)
+            return Outcome(self.evaluator.evaluate(task.choice, give_up_at=0).candidate(), 1)
         before = self.evaluator.evaluations
         best = self._improve(task, task.window, time.monotonic() + seconds)
         return Outcome(best.candidate(), self.evaluator.evaluations - before)
@@ -77,17 +88,17 @@ class LocalSearch:
         spare = max(self.problem.spare(task.choice), 0)
         capacity = self.problem.capacity - ((1 - task.share) * spare if spare < math.inf else 0)
         rng = np.random.default_rng(task.seed)
-        if task.leap and (trial.margin >= 0).all():
-            proposals = self._leaps(trial, task, window, capacity, rng)
+        if task.bulk and (trial.margin >= 0).all():
+            proposals = self._bulk_resizes(trial, task, window, capacity, rng)
         else:
-            proposals = self._steps(trial, task, window[:_LARGEST_WINDOW], capacity, rng, deadline)
+            proposals = self._steps(trial, task, window[:LARGEST_WINDOW], capacity, rng, deadline)
         choice = next(proposals)
         for left in reversed(range(task.evaluations - 1)):
             gains = not best.feasible or self.problem.total_value(choice) < best.value
             if not gains or (choice == trial.choice).all() or time.monotonic() > deadline:
                 break
             trial = self.evaluator.evaluate(
-                choice, hopeless=_HOPELESS if best.feasible else math.inf
+                choice, give_up_at=_GIVE_UP_AT if best.feasible else math.inf
             )
             best = min(best, trial, key=lambda candidate: candidate.rank)
             if trial.feasible or not left or time.monotonic() > deadline:
@@ -95,15 +106,17 @@ class LocalSearch:
             choice = proposals.send(trial)
         return best
 
-    def _leaps(
+    def _bulk_resizes(
         self, trial: Trial, task: Task, window: Ints, capacity: float, rng: np.random.Generator
     ) -> Proposals:
-        options = self._within(trial, window, rng.choice([1, 2, 99]))
+        options = self._within(trial, window, rng.choice(_BULK_REACHES))
         options[list(task.held)] = False
-        leap = Leap(self.problem, trial, options, capacity, rng)
-        trial = yield leap.choice()
+        resize = BulkResize(self.problem, trial, options, capacity, rng)
+        trial = yield resize.choice()
         while True:
-            trial = yield leap.retreat(trial, self._outlook(trial) if trial.converged else None)
+            trial = yield resize.retreat(
+                trial, self._prediction(trial) if trial.converged else None
+            )
 
     def _steps(
         self,
@@ -115,28 +128,28 @@ class LocalSearch:
         deadline: float,
     ) -> Proposals:
         problem, repairing = self.problem, not trial.feasible
-        reach = rng.choice([2, 3, 99] if repairing else [1, 1, 2, 3])
+        reach = rng.choice(_REPAIR_REACHES if repairing else _STEP_REACHES)
         options = self._within(trial, window, reach)
-        # A charge on every change keeps steps small, where the prediction holds.
-        caution = rng.choice([1e-6, 0.003, 0.03, 0.2])
+        caution = rng.choice(_CAUTIONS)
         for step in itertools.count():
             choice = trial.choice.copy()
             if trial.converged:
-                outlook = self._outlook(trial)
+                prediction = self._prediction(trial)
                 if repairing:
-                    options |= self._remedies(trial, outlook, reach)
+                    options |= self._remedies(trial, prediction, reach)
                 options[list(task.held)] = False
-                pipes, sizes = self._moves(trial, outlook, options)
+                pipes, sizes = self._moves(trial, prediction, options)
                 if pipes.size:
                     cost, weight = self._priced(choice, pipes, sizes, caution)
                     spare = capacity - problem.total_weight(choice)
-                    # Each further repair aims a little beyond the limit, so that repairs end.
-                    slack = trial.margin + 0.1 * step * np.minimum(trial.margin, 0)
-                    programme = Programme(outlook, pipes, cost, weight, spare, slack, deadline)
+                    slack = trial.margin + _OVERSHOOT * step * np.minimum(trial.margin, 0)
+                    programme = MoveProgramme(
+                        prediction, pipes, cost, weight, spare, slack, deadline
+                    )
                     made = programme.solve(rng, branch=task.thorough)
                     choice[pipes[made]] = sizes[made]
             trial = yield choice
-            caution = max(3 * caution, 0.02)
+            caution = max(_CAUTION_GROWTH * caution, _LEAST_LATER_CAUTION)
 
     def _priced(
         self, choice: Ints, pipes: Ints, sizes: Ints, caution: float
@@ -150,8 +163,8 @@ class LocalSearch:
         typical = np.median(stakes[stakes > 0]) if stakes.any() else 1.0
         return value + caution * typical * (1 + np.abs(steps)) / 2, weight.astype(float)
 
-    def _outlook(self, trial: Trial) -> Outlook:
-        return Outlook(self.problem, self.equations, trial)
+    def _prediction(self, trial: Trial) -> Prediction:
+        return Prediction(self.problem, self.equations, trial)
 
     def _within(self, trial: Trial, pipes: Ints, reach: int) -> Mask:
         """The sizes of these pipes that are at most `reach` steps from the trial's."""
@@ -163,20 +176,20 @@ class LocalSearch:
         options[pipes] = problem.allowed[pipes] & (steps <= reach)
         return options
 
-    def _moves(self, trial: Trial, outlook: Outlook, options: Mask) -> tuple[Ints, Ints]:
+    def _moves(self, trial: Trial, prediction: Prediction, options: Mask) -> tuple[Ints, Ints]:
         pipes, sizes = np.nonzero(options & (np.arange(options.shape[1]) != trial.choice[:, None]))
         if pipes.size:
-            outlook.consider(pipes, self.problem.diameter_m[pipes, sizes])
+            prediction.consider(pipes, self.problem.diameter_m[pipes, sizes])
         return pipes, sizes
 
-    def _remedies(self, trial: Trial, outlook: Outlook, reach: int) -> Mask:
+    def _remedies(self, trial: Trial, prediction: Prediction, reach: int) -> Mask:
         """Sizes for the pipes, anywhere in the network, that do most for the missed limits."""
         missed = np.flatnonzero(trial.margin < 0)
         useful = self.problem.free[:0]
         if missed.size:
-            pipes, _ = self._moves(trial, outlook, self._within(trial, self.problem.free, 1))
-            rows = outlook.most_telling(missed, trial.margin[missed], _MOST_REMEDIED_ROWS)
-            most = min(len(pipes), max(3, 40 // len(rows)))
-            strongest = np.argpartition(-outlook.effects(rows), most - 1, axis=1)[:, :most]
+            pipes, _ = self._moves(trial, prediction, self._within(trial, self.problem.free, 1))
+            rows = prediction.worst_rows(missed, trial.margin[missed], _MOST_REMEDIED_ROWS)
+            most = min(len(pipes), max(_LEAST_REMEDIES_EACH, _REMEDIES_IN_ALL // len(rows)))
+            strongest = np.argpartition(-prediction.effects(rows), most - 1, axis=1)[:, :most]
             useful = np.unique(pipes[strongest])
         return self._within(trial, useful, reach)

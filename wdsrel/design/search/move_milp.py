@@ -1,6 +1,6 @@
 """Choose a set of moves by a small integer programme over their predicted effects.
 
-A limit enters only once a solution is predicted to miss it, so the programme stays small. Effort
+A limit enters only once a solution is predicted to miss it, so the programme stays small. The work
 is capped by counts rather than by the clock, so that a seeded run repeats.
 """
 
@@ -10,15 +10,24 @@ import highspy
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
-from wdsrel.design.search.prediction import Outlook
+from wdsrel.core.highs import accepted, run_soundly
+from wdsrel.design.search.prediction import Prediction
 
-# The cost of missing a limit by its largest single effect, where the dearest move costs 1.
+# The cost of missing a limit by its largest single effect, where the most expensive move costs 1.
 _PENALTY = 1e3
+# Effects under this share of a row's largest are left out, which keeps the matrix sparse.
 _NEGLIGIBLE = 1e-5
-_WHOLE = 1e-6
-_MOST_ROWS = 400
+# HiGHS's rounding: in the amount of a whole move, and in the shortfall on the limits.
+_WHOLE, _SAME_SHORTFALL = 1e-6, 1e-7
+# Raising any of these gives better moves from each simulation, but takes longer to choose them.
+_MOST_ROWS, _FIRST_ROWS = 400, 12
+_MOST_ROUNDS, _BRANCHING_ROUNDS = 12, 3
 _MOST_DIVES = 30
 _CORE_MOVES = 60
+# A dive fixes one in so many split moves at once: fewer solves, against more turning back.
+_FIX_ONE_IN = 8
+# Noise on the order of fixing, so that tasks with one start reach different designs.
+_ORDER_NOISE = 0.3
 # Thousands of these are solved, so HiGHS's slower aids cost more than they find.
 _BRANCHING: dict[str, str | float] = {
     "presolve": "on",
@@ -36,16 +45,16 @@ _BRANCHING: dict[str, str | float] = {
 }
 
 
-class Programme:
+class MoveProgramme:
     """Minimise `cost` over moves, one at most for each pipe; `pipes` is sorted.
 
-    `slack` is the margin that each of the outlook's rows may lose, and `spare` is the most that
+    `slack` is the margin that each of the prediction's rows may lose, and `spare` is the most that
     `weight` may add.
     """
 
     def __init__(
         self,
-        outlook: Outlook,
+        prediction: Prediction,
         pipes: Ints,
         cost: Floats,
         weight: Floats,
@@ -53,10 +62,11 @@ class Programme:
         slack: Floats,
         deadline: float,
     ) -> None:
-        self._outlook, self._slack, self._deadline = outlook, slack, deadline
+        self._prediction, self._slack, self._deadline = prediction, slack, deadline
         self._count = count = len(pipes)
         self._moves = np.arange(count, dtype=np.int32)
         self._included = np.zeros(len(slack), dtype=bool)
+        self._complete = True
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
@@ -81,7 +91,7 @@ class Programme:
             self._highs.changeColsIntegrality(self._count, self._moves, np.ones(self._count, "u1"))
             for option, setting in _BRANCHING.items():
                 self._highs.setOptionValue(option, setting)
-            return self._solve_within_limits(most_rounds=3)[0] > 0.5
+            return self._solve_within_limits(most_rounds=_BRANCHING_ROUNDS)[0] > 0.5
         return self._dive(amounts, shortfall, rng) > 0.5 + _WHOLE
 
     def _dive(self, amounts: Floats, shortfall: float, rng: np.random.Generator) -> Floats:
@@ -92,18 +102,18 @@ class Programme:
                 break
             if dive >= _MOST_DIVES:
                 self._bound(np.flatnonzero(amounts <= _WHOLE), 0.0)
-            decided = np.abs(amounts[split] - 0.5) + rng.uniform(0, 0.3, split.size)
-            batch = split[np.argsort(-decided)[: 1 + split.size // 8]]
+            decided = np.abs(amounts[split] - 0.5) + rng.uniform(0, _ORDER_NOISE, split.size)
+            batch = split[np.argsort(-decided)[: 1 + split.size // _FIX_ONE_IN]]
             rounded = (amounts[batch] > 0.5 + _WHOLE).astype(float)
             self._bound(batch, rounded)
             amounts, reached = self._solve_within_limits(lazily=True)
-            if reached > shortfall + 1e-7:
+            if reached > shortfall + _SAME_SHORTFALL:
                 self._bound(batch, 0.0, 1.0)
                 attempts = []
                 for amount in (rounded[0], 1 - rounded[0]) if len(batch) > 1 else (1 - rounded[0],):
                     self._bound(batch[:1], amount)
                     attempts.append((*self._solve_within_limits(lazily=True), amount))
-                    if attempts[-1][1] <= shortfall + 1e-7:
+                    if attempts[-1][1] <= shortfall + _SAME_SHORTFALL:
                         break
                 if len(batch) == 1:
                     attempts.append((amounts, reached, rounded[0]))
@@ -113,28 +123,29 @@ class Programme:
         return amounts
 
     def _solve_within_limits(
-        self, most_rounds: int = 12, *, lazily: bool = False
+        self, most_rounds: int = _MOST_ROUNDS, *, lazily: bool = False
     ) -> tuple[Floats, float]:
         """Each move's amount, and the shortfall on the limits that remains.
 
+        If HiGHS fails, no move is made.
         `lazily` looks for further missed limits only once the solution is whole.
         """
         for _ in range(most_rounds):
-            self._highs.run()
+            sound = self._complete and run_soundly(self._highs)
             found = self._highs.getSolution()
-            if not found.value_valid:
+            if not sound or not found.value_valid:
                 return np.zeros(self._count), np.inf
             solution = np.array(found.col_value)
             amounts, included = solution[: self._count], int(self._included.sum())
             if lazily and _split(amounts).size:
                 break
-            left = np.where(self._included, np.inf, self._slack + self._outlook.change(amounts))
+            left = np.where(self._included, np.inf, self._slack + self._prediction.change(amounts))
             missed: Ints = np.flatnonzero(left < 0)
             if not missed.size or included > _MOST_ROWS:
                 break
-            missed = self._outlook.most_telling(missed, left[missed], 12 + included // 2)
+            missed = self._prediction.worst_rows(missed, left[missed], _FIRST_ROWS + included // 2)
             self._included[missed] = True
-            self._add_rows(self._outlook.effects(missed), self._slack[missed], _NEGLIGIBLE)
+            self._add_rows(self._prediction.effects(missed), self._slack[missed], _NEGLIGIBLE)
         return amounts, float(solution[self._count :].sum())
 
     def _add_rows(self, effect: Floats, slack: Floats, negligible: float) -> None:
@@ -146,9 +157,13 @@ class Programme:
         starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
         ones, unbounded = np.ones(count), np.full(count, highspy.kHighsInf)
         values = effect[rows, columns]
-        highs.addRows(count, lowest, unbounded, len(rows), starts, columns.astype(np.int32), values)
-        each = np.arange(count, dtype=np.int32)
-        highs.addCols(count, _PENALTY * ones, 0 * ones, unbounded, count, each, first + each, ones)
+        each, columns = np.arange(count, dtype=np.int32), columns.astype(np.int32)
+        self._complete &= accepted(
+            highs.addRows(count, lowest, unbounded, len(rows), starts, columns, values),
+            highs.addCols(
+                count, _PENALTY * ones, 0 * ones, unbounded, count, each, first + each, ones
+            ),
+        )
 
     def _bound(self, moves: Ints, low: Floats | float, high: float | None = None) -> None:
         lows = np.full(len(moves), low, dtype=float)

@@ -8,6 +8,10 @@ from deap import base
 from wdsrel.core.arrays import Ints
 from wdsrel.design.problem.evaluator import Candidate
 
+# An offspring is given up after this many failed steps, and one more for so many pipes in its
+# focus. More steps polish each offspring further, and leave time for fewer of them.
+_LEAST_FAILURES, _PIPES_PER_FAILURE = 3, 10
+
 
 class Fitness(base.Fitness):
     """Least violation first, then least value."""
@@ -30,13 +34,13 @@ class Offspring:
     design: Candidate
     focus: Ints
     held: tuple[int, ...] = ()
-    leap_chance: float = 0.0
+    bulk_chance: float = 0.0
     failures: int = 0
     successes: int = 0  # in the last round
 
     @property
     def mature(self) -> bool:
-        return self.failures > 3 + len(self.focus) / 10
+        return self.failures > _LEAST_FAILURES + len(self.focus) / _PIPES_PER_FAILURE
 
 
 @dataclass(eq=False)

@@ -9,8 +9,11 @@ from wdsrel.design.problem.evaluator import Trial
 from wdsrel.hydraulics.response import Response
 from wdsrel.hydraulics.sensitivity import Equations
 
+# Neighbouring pressures say much the same, so they get few of the rows that are asked for.
+_PRESSURE_ONE_IN = 3
 
-class Outlook:
+
+class Prediction:
     """Rows are numbered through the checks in turn, as in a trial's margins."""
 
     def __init__(self, problem: Problem, equations: Equations, trial: Trial) -> None:
@@ -53,8 +56,8 @@ class Outlook:
             else change
         )
 
-    def most_telling(self, rows: Ints, margin: Floats, most: int) -> Ints:
-        """The worst of these rows. Neighbouring pressures say much the same, so few are taken."""
+    def worst_rows(self, rows: Ints, margin: Floats, most: int) -> Ints:
+        """The worst of these rows: a few pressures, and up to twice `most` of the others."""
         rows = rows[np.argsort(margin, kind="stable")]
         heads = self._problem.is_pressure[rows]
-        return np.concatenate([rows[heads][: most // 3], rows[~heads][: 2 * most]])
+        return np.concatenate([rows[heads][: most // _PRESSURE_ONE_IN], rows[~heads][: 2 * most]])

@@ -1,16 +1,15 @@
 """Run a search on a Problem from start to finish."""
 
 import contextlib
-import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wdsrel.core.arrays import Ints
 from wdsrel.core.parallel import core_count
+from wdsrel.core.threads import one_blas_thread
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import Candidate
 from wdsrel.design.search.checkpoint import Journal
@@ -18,13 +17,16 @@ from wdsrel.design.search.genetic import TASKS_PER_ROUND, GeneticSearch
 from wdsrel.design.search.local_search import LocalSearch
 from wdsrel.design.search.plain_genetic import PaperSearch
 from wdsrel.design.search.population import GeneticState, Offspring
-from wdsrel.design.search.stopping import Effort
+from wdsrel.design.search.stopping import INTERRUPTED, SearchProgress
 from wdsrel.design.search.workers import Workers
 from wdsrel.design.settings import SearchSettings
 from wdsrel.io.checkpoint import Checkpoint
 
+# The share of the limits, and the most simulations, kept for undoing changes that gain nothing.
 _TIDYING_SHARE = 0.02
 _MOST_TIDYING = 60
+# A warm start that misses a limit is mostly repaired by small steps, which keep its gains.
+_WARM_BULK_CHANCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,8 @@ class Search:
             else max(TASKS_PER_ROUND, self.settings.workers or core_count())
         )
 
-    def effort(self, bound: float) -> Effort:
-        return Effort(
+    def new_progress(self, bound: float) -> SearchProgress:
+        return SearchProgress(
             bound,
             self.settings.evaluations or np.inf,
             self.settings.time_limit or np.inf,
@@ -55,91 +57,100 @@ class Search:
         )
 
     @contextlib.contextmanager
-    def crew(self, problem: Problem, failures: list[str]) -> Iterator[Workers]:
+    def open_workers(self, problem: Problem, failures: list[str]) -> Iterator[Workers]:
         local = LocalSearch(problem)
         workers = Workers(local, int(self.settings.workers or core_count()), failures)
-        with contextlib.ExitStack() as stack:
-            # DEAP draws on the global generator, which belongs to the caller.
-            stack.callback(random.setstate, random.getstate())
-            stack.callback(local.evaluator.close)
-            stack.callback(workers.close)
-            stack.enter_context(threadpool_limits(1))
+        with one_blas_thread(), contextlib.closing(local.evaluator), contextlib.closing(workers):
             yield workers
 
     def run(
         self, problem: Problem, warm_starts: Sequence[Ints] = (), *, repair_only: bool = False
-    ) -> Effort:
+    ) -> SearchProgress:
         """Search until a limit or a stall. `repair_only` mends and polishes the start, no more."""
-        effort = self.effort(problem.relaxation.bound)
-        with self.crew(problem, effort.failures) as workers:
-            # Such searches may follow each other on one problem, each with its own seed.
-            name = f"{problem.fingerprint}:{repair_only and self.settings.seed}"
-            journal = Journal(workers, effort, self.checkpoint, name)
-            try:
-                guided = self.settings.method == "guided"
-                state = journal.restore() or _begin(workers.local, effort, warm_starts, guided)
-                if not problem.free.size:
-                    effort.stopped = "no choice left"
-                elif guided:
-                    self._run_guided(
-                        GeneticSearch(
-                            journal, effort, state, int(self.settings.seed), self.width, repair_only
-                        ),
-                        journal,
-                    )
-                else:
-                    _run(PaperSearch(journal, effort, state, int(self.settings.seed)), journal)
-            except KeyboardInterrupt:
-                if effort.best is None:
-                    raise
-                effort.stopped = "interrupted"
+        progress = self.new_progress(problem.relaxation.bound)
+        # Repairs may follow each other on one problem, each with its own seed.
+        repair_seed = self.settings.seed if repair_only else None
+        journal = None
+        try:
+            with self.open_workers(problem, progress.failures) as workers:
+                journal = Journal(workers, progress, self.checkpoint, repair_seed)
+                self._search(journal, progress, warm_starts, repair_only)
+                journal.save()
+        except KeyboardInterrupt:
+            if journal is None or progress.best is None:
+                raise
+            progress.stopped = INTERRUPTED
             journal.save()
-        return effort
+        return progress
+
+    def _search(
+        self,
+        journal: Journal,
+        progress: SearchProgress,
+        warm_starts: Sequence[Ints],
+        repair_only: bool,
+    ) -> None:
+        guided = self.settings.method == "guided"
+        seed = int(self.settings.seed)
+        state = journal.restore()
+        if state is None:
+            state = _begin(journal.local, progress, [*warm_starts, *journal.salvaged], guided)
+        if not journal.local.problem.free.size:
+            progress.stopped = "no choice left"
+        elif guided:
+            algorithm = GeneticSearch(journal, progress, state, seed, self.width, repair_only)
+            self._run_guided(algorithm, journal)
+        else:
+            _run(PaperSearch(journal, progress, state, seed), journal)
 
     @staticmethod
     def _run_guided(algorithm: GeneticSearch, journal: Journal) -> None:
-        effort = algorithm.effort
-        limits = effort.most_evaluations, effort.most_seconds
-        effort.most_evaluations, effort.most_seconds = (x * (1 - _TIDYING_SHARE) for x in limits)
+        progress = algorithm.progress
+        limits = progress.most_evaluations, progress.most_seconds
+        progress.most_evaluations, progress.most_seconds = (
+            x * (1 - _TIDYING_SHARE) for x in limits
+        )
         _run(algorithm, journal)
-        effort.most_evaluations, effort.most_seconds = limits
-        _undo_idle_changes(journal.local, effort)
+        progress.most_evaluations, progress.most_seconds = limits
+        _undo_idle_changes(journal.local, progress)
 
 
 def _run(algorithm: GeneticSearch | PaperSearch, journal: Journal) -> None:
     while True:
         journal.begin_round(algorithm.state)
-        if reason := algorithm.effort.reason_to_stop(algorithm.patience):
-            algorithm.effort.stopped = reason
+        if reason := algorithm.progress.reason_to_stop(algorithm.patience):
+            algorithm.progress.stopped = reason
             return
         algorithm.advance()
 
 
 def _begin(
-    local: LocalSearch, effort: Effort, warm_starts: Sequence[Ints], guided: bool
+    local: LocalSearch, progress: SearchProgress, warm_starts: Sequence[Ints], guided: bool
 ) -> GeneticState:
     problem, state = local.problem, GeneticState()
 
     def attempt(choice: Ints, always: bool = False) -> Candidate | None:
-        if not always and (effort.evaluations_left <= 0 or effort.seconds >= effort.most_seconds):
+        if not always and (
+            progress.evaluations_left <= 0 or progress.seconds >= progress.most_seconds
+        ):
             return None
-        effort.record(candidate := local.evaluator.evaluate(choice).candidate(), 1)
+        progress.record(candidate := local.evaluator.evaluate(choice).candidate(), 1)
         return candidate
 
     attempt(problem.start, always=True)
     for choice in warm_starts:
         if (warm := attempt(choice, always=True)) and guided and not warm.feasible:
-            state.offspring.append(Offspring(warm, problem.free, leap_chance=0.3))
+            state.offspring.append(Offspring(warm, problem.free, bulk_chance=_WARM_BULK_CHANCE))
     if guided:
         attempt(problem.relaxation.choice)
-    if effort.best is not None and not effort.best.feasible:
+    if progress.best is not None and not progress.best.feasible:
         attempt(problem.nearest(problem.diameter_m[:, -1]))
     return state
 
 
-def _undo_idle_changes(local: LocalSearch, effort: Effort) -> None:
+def _undo_idle_changes(local: LocalSearch, progress: SearchProgress) -> None:
     """Give pipes today's size back where the change gains nothing: each one is a trench."""
-    problem, best = local.problem, effort.best
+    problem, best = local.problem, progress.best
     if best is None or not best.feasible:
         return
     now, then = (problem.pipes, best.choice), (problem.pipes, problem.start)
@@ -150,15 +161,19 @@ def _undo_idle_changes(local: LocalSearch, effort: Effort) -> None:
     idle = idle[np.argsort(extra, kind="stable")]
     pending = [idle[np.sort(extra).cumsum() <= problem.spare(best.choice)]]
     for _ in range(_MOST_TIDYING):
-        if not pending or effort.evaluations_left < 1 or effort.seconds >= effort.most_seconds:
+        if (
+            not pending
+            or progress.evaluations_left < 1
+            or progress.seconds >= progress.most_seconds
+        ):
             return
         group, choice = pending.pop(0), best.choice.copy()
         if not group.size:
             return
         choice[group] = problem.start[group]
-        trial: Candidate = local.evaluator.evaluate(choice, hopeless=0).candidate()
-        effort.record(trial, 1)
+        trial: Candidate = local.evaluator.evaluate(choice, give_up_at=0).candidate()
+        progress.record(trial, 1)
         if trial.feasible:
-            effort.best = best = trial
+            progress.best = best = trial
         elif len(group) > 1:
             pending += np.array_split(group, 2)

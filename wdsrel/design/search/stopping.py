@@ -4,12 +4,19 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from wdsrel.design.problem.evaluator import Candidate
 
+T = TypeVar("T")
+
+INTERRUPTED = "interrupted"
+# A design this close to the bound, as a share of its value, is taken as the best.
 CLOSED_GAP = 1e-6
 # Without a limit from the user, a stretch that adds less than this share of the gain is a stall.
 _WORTHWHILE = 0.003
+# A repair gets somewhere if it leaves less than this share of the violation.
+REPAIR_PROGRESS = 0.9
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Progress:
 
 
 @dataclass(eq=False)
-class Effort:
+class SearchProgress:
     """`history` has the tasks done, evaluations, seconds and rank at each improvement."""
 
     bound: float
@@ -51,18 +58,23 @@ class Effort:
         return self.most_evaluations - self.evaluations
 
     @property
+    def interrupted(self) -> bool:
+        return self.stopped == INTERRUPTED
+
+    @property
     def limited(self) -> bool:
         return math.isfinite(min(self.most_evaluations, self.most_seconds))
 
-    def after(self, earlier: "Effort") -> "Effort":
+    def after(self, earlier: "SearchProgress") -> "SearchProgress":
         """Count an earlier search's spending as part of this one's."""
         lag = self.began - earlier.began
         self.history = [
             (t, n + earlier.evaluations, s + lag, v, f) for t, n, s, v, f in self.history
         ]
-        self.began, self.evaluations = earlier.began, self.evaluations + earlier.evaluations
+        self.began = earlier.began
+        self.evaluations += earlier.evaluations
         self.failures += earlier.failures
-        self.stopped = earlier.stopped if earlier.stopped == "interrupted" else self.stopped
+        self.stopped = INTERRUPTED if earlier.interrupted else self.stopped
         return self
 
     def record(self, candidate: Candidate | None, evaluations: int) -> None:
@@ -73,6 +85,16 @@ class Effort:
         if self.report:
             value = self.best.value if self.best and self.best.feasible else None
             self.report(Progress(self.seconds, self.evaluations, value, self.bound))
+
+    def finish(self, work: Callable[[], T]) -> T:
+        """Do work without which the search would be lost. Only a second Ctrl-C abandons it."""
+        try:
+            return work()
+        except KeyboardInterrupt:
+            if self.interrupted:
+                raise
+            self.stopped = INTERRUPTED
+            return work()
 
     def reason_to_stop(self, patience: int) -> str | None:
         """`patience` is the number of tasks without worthwhile progress that make a stall."""
@@ -88,7 +110,7 @@ class Effort:
             return None
         violation, value = earlier[-1]
         if violation > 0:
-            return "stalled" if best.violation > 0.9 * violation else None
+            return "stalled" if best.violation > REPAIR_PROGRESS * violation else None
         first = next(value for violation, value in earlier if violation == 0)
         worthwhile = 0 if self.limited else _WORTHWHILE * min(first - best.value, best.value)
         return "stalled" if value - best.value <= worthwhile else None

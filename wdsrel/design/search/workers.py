@@ -1,5 +1,6 @@
 """Run a search's tasks on all cores. A task's outcome does not depend on where it runs."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
@@ -11,6 +12,8 @@ from wdsrel.design.search.local_search import LocalSearch
 _SOLO_SECONDS = 0.5
 # A worker has hung after this long, or this many times the slowest task seen, if that is more.
 _LEAST_PATIENCE_S, _PATIENCE = 60.0, 30
+# Until a task has been timed, it is taken for this many simulations like the slowest so far.
+_SIMULATIONS_PER_TASK = 10
 
 
 class Job(Protocol):
@@ -30,7 +33,7 @@ class Workers:
         """
         for done, task in enumerate(tasks):
             if self.count > 1 and time.monotonic() - self._began > _SOLO_SECONDS:
-                size = -(-len(tasks) // self.count) if quick else 1
+                size = math.ceil(len(tasks) / self.count) if quick else 1
                 yield from self._share_out(tasks[done:], deadline, size)
                 return
             yield task.perform(self.local, deadline - time.time())
@@ -40,8 +43,7 @@ class Workers:
 
     def _share_out(self, tasks: Sequence[Job], deadline: float, size: int) -> Iterator[Any]:
         batches = [(tasks[start : start + size], deadline) for start in range(0, len(tasks), size)]
-        # Until a task has been timed, it is taken for ten simulations like the slowest so far.
-        slowest = max(self._slowest, 10 * size * self.local.evaluator.slowest_s)
+        slowest = max(self._slowest, _SIMULATIONS_PER_TASK * size * self.local.evaluator.slowest_s)
         ready, turn, began = {}, 0, time.monotonic()
         for position, result in self._pool.run(
             _perform, batches, max(_LEAST_PATIENCE_S, _PATIENCE * slowest)

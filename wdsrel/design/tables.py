@@ -1,0 +1,35 @@
+"""Tables with a row for each design."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.core.wording import figure
+from wdsrel.design.result import Design
+from wdsrel.network.prices import money
+
+
+def outcome_row(design: Design | None, failure: str = "") -> dict[str, Any]:
+    """One design as a row of a tidy table."""
+    measures = ("cost", "reliability", "outages_per_year", "customer_outages_per_year")
+    own = ("value", "bound", "gap", "evaluations", "changed_pipes", "shutdowns_worse")
+    figures = design.to_dict() if design else {"after": {}}
+    numbers = {name: figures["after"].get(name) for name in measures} | {
+        name: figures.get(name) for name in own
+    }
+    row: dict[str, Any] = {
+        name: np.nan if value is None else value for name, value in numbers.items()
+    }
+    return row | {"stopped": figures.get("stopped", ""), "failure": " ".join(failure.split())}
+
+
+def for_people(table: pd.DataFrame, currency: str, digits: int = 3) -> str:
+    """The table as text, with its figures rounded and its currency named below it."""
+    formats: dict[str, Any] = {
+        column: lambda value: figure(value, digits) for column in table.select_dtypes(float)
+    }
+    formats |= {column: money for column in ("budget", "cost") if column in formats}
+    formats["shutdowns_worse"] = "{:.0f}".format
+    text = table.to_string(formatters=formats, na_rep="-", max_colwidth=30)
+    return f"{text}\nMoney is in {currency}." if currency else text

@@ -1,0 +1,71 @@
+"""How a run is stated and recognised when its checkpoint has format version 1.
+
+Those files exist, so the fingerprints here must never change.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wdsrel.design.problem.arrays import Problem
+from wdsrel.design.problem.build import Formulation, formulate
+from wdsrel.design.settings import DesignSettings, SearchSettings
+from wdsrel.io.fingerprint import version_1_fingerprint
+from wdsrel.network.network import Network
+from wdsrel.report.result import plain
+
+FRONT_SECTION = "front"
+OUT_OF_DATE = (
+    "is from an earlier release, and some of its designs give other results now; the search "
+    "starts again from those designs"
+)
+
+
+def formulate_as_first_released(network: Network, settings: DesignSettings) -> Formulation:
+    """The problem as the first release stated it. Any rule added since is turned off here."""
+    return formulate(network, settings)
+
+
+def optimize_inputs(formulation: Formulation, how: SearchSettings) -> str:
+    problem = _problem_inputs(formulation.problem)
+    return version_1_fingerprint(problem, _guarded(formulation), how.method, int(how.seed))
+
+
+def sweep_inputs(cases: Sequence[Formulation], how: SearchSettings) -> str:
+    problems = [_problem_inputs(case.problem) for case in cases]
+    return version_1_fingerprint(problems, _guarded(cases[0]), how.method, int(how.seed))
+
+
+def front_inputs(formulation: Formulation, measure: str, how: SearchSettings) -> str:
+    return version_1_fingerprint(_problem_inputs(formulation.problem), measure, int(how.seed))
+
+
+def study_inputs(cases: Sequence[tuple[Formulation, SearchSettings]]) -> str:
+    names = ("method", "seed", "evaluations", "time_limit")
+    identities = [
+        (
+            _problem_inputs(formulation.problem),
+            plain({name: getattr(how, name) for name in names}),
+            _guarded(formulation),
+        )
+        for formulation, how in cases
+    ]
+    return version_1_fingerprint(identities)
+
+
+def search_section(problem: Problem, repair_seed: int | None) -> str:
+    return f"{_problem_inputs(problem)}:{False if repair_seed is None else repair_seed}"
+
+
+def _guarded(formulation: Formulation) -> bool:
+    return formulation.settings.check_shutdowns or False
+
+
+def _problem_inputs(problem: Problem) -> str:
+    tables = (problem.diameter_m, problem.allowed, problem.leader, problem.value, problem.weight)
+    parts: list[object] = [problem.model.text, *tables, np.array(problem.capacity)]
+    for check in problem.checks:
+        scenario = check.scenario
+        parts += [scenario.duration_s, scenario.demand_factor, scenario.fire_flows_m3s]
+        parts += [scenario.shut, check.rows.element, check.rows.limit.round(4)]
+    return version_1_fingerprint(*parts)
