@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from support import CASES
+from support import CASES, TOWN, TOWN_VALVES
 
 import wdsrel
 from wdsrel.design.problem import arrays
@@ -94,3 +94,12 @@ def test_the_linear_models_log_is_never_called_outages(sample):
         assessed = wdsrel.assess(found.network(point), failure_model="linear")
         assert row["outages_per_year"] == pytest.approx(assessed.outages_per_year)
         assert row["reliability"] == pytest.approx(assessed.reliability)
+
+
+def test_a_guarded_search_never_reports_the_bound_of_a_stage():
+    town, reports = wdsrel.load(TOWN, TOWN_VALVES), []
+    options = {"hours": 0, "min_velocity_mps": 0, "min_pressure_m": 35, "workers": 1}
+    options |= {"diameters": [3, 4, 6, 8, 12], "evaluations": 100}
+    best = wdsrel.optimize(town, check_shutdowns=True, progress=reports.append, **options)
+    unguarded = wdsrel.optimize(town, **options | {"evaluations": 1})
+    assert {now.bound for now in reports} == {best.bound} == {unguarded.bound}

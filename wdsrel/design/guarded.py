@@ -13,7 +13,7 @@ from wdsrel.design.problem.build import Formulation
 from wdsrel.design.problem.evaluator import Candidate
 from wdsrel.design.problem.shutdown_check import ShutdownCheck
 from wdsrel.design.search.run import Search
-from wdsrel.design.search.stopping import INTERRUPTED, SearchProgress
+from wdsrel.design.search.stopping import INTERRUPTED, Progress, SearchProgress
 from wdsrel.design.verify import checked_network
 from wdsrel.network.network import Network
 
@@ -33,7 +33,8 @@ class GuardedSearch:
         guard: ShutdownCheck,
     ) -> None:
         self._formulation = formulation
-        self._search = search
+        self._search = search.changed(progress=self._report) if search.settings.progress else search
+        self._tell_user = search.settings.progress
         self._warm_starts = warm_starts
         self._guard = guard
         self._problem = formulation.problem
@@ -100,6 +101,11 @@ class GuardedSearch:
             # The existing design is over the budget, so it is no way back.
             self._starts = [best.choice, *self._warm_starts]
         return safe is not None and self._spent()
+
+    def _report(self, now: Progress) -> None:
+        """The user is told the bound of their own problem, not that of a stage."""
+        assert self._tell_user is not None
+        self._tell_user(replace(now, bound=self._formulation.problem.relaxation.bound))
 
     def _learn(self, network: Network, rise: pd.Series) -> None:
         """Add the worst shutdown as a loading case, and hold the pipes that are to blame."""
