@@ -28,6 +28,8 @@ from .io.table import TableFile as TableFile
 from .network.network import Network as Network
 from .network.network import load as load
 from .reliability.assessment import assess as assess
+from .reliability.fire import fire as fire
+from .reliability.fire_result import FireFlows as FireFlows
 from .reliability.isolate import Isolation as Isolation
 from .reliability.isolate import isolate as isolate
 from .reliability.result import Assessment as Assessment

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from wdsrel.cli import (
     add_valves,
+    fire,
     forecast,
     front,
     grade,
@@ -36,6 +37,7 @@ from wdsrel.version import __version__
 _COMMANDS = {
     "reliability": reliability,
     "isolate": isolate,
+    "fire": fire,
     "optimize": optimize,
     "sweep": sweep,
     "front": front,

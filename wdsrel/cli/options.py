@@ -50,6 +50,41 @@ def add_network(parser: Any, name: str = "network") -> None:
     )
 
 
+def add_customers(parser: Any) -> None:
+    parser.add_argument(
+        "--customers",
+        metavar="FILE",
+        help="a table of node,customers (default: each junction counts by its mean demand)",
+    )
+
+
+def add_hydrants(parser: Any) -> None:
+    parser.add_argument(
+        "--hydrants",
+        metavar="FILE",
+        help="a table of node, and optionally fire_flow_lps or fire_flow_gpm "
+        "(default: every junction with demand)",
+    )
+    parser.add_argument(
+        "--fire-flow",
+        metavar="FLOW",
+        help="the flow that a hydrant must give, such as 31.5lps; a plain number is in the file's "
+        "flow unit (default 500gpm)",
+    )
+    parser.add_argument(
+        "--residual",
+        dest="residual_m",
+        metavar="M",
+        help="the pressure that must be left, in metres of head or as 20psi (default 14.06)",
+    )
+
+
+def add_threads(parser: Any) -> None:
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="the number of threads (default: one a core)"
+    )
+
+
 def add_rates(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--break-rates",

@@ -8,6 +8,14 @@ from wdsrel.cli import options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_assessment(parser)
+    options.add_customers(parser)
+    parser.add_argument(
+        "--repair-hours",
+        type=float,
+        metavar="H",
+        help="how long a repair takes (default 6). With --hydraulic, each shutdown is then "
+        "simulated for this long, and not only at the peak hour",
+    )
     parser.add_argument(
         "--years", type=int, metavar="N", help="with a break model: follow N years of ageing"
     )
@@ -15,22 +23,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--valve-failure",
         type=options.rate,
         metavar="P",
-        help="the chance that a valve will not close",
+        help="the chance that a valve will not close, such as 10%%",
     )
     group = parser.add_argument_group("shutdowns in EPANET")
     group.add_argument(
         "--hydraulic", action="store_true", help="count low pressure as an outage too"
     )
     group.add_argument(
-        "--min-pressure", dest="min_pressure_m", type=float, metavar="M", help="(default 15)"
+        "--min-pressure",
+        dest="min_pressure_m",
+        type=float,
+        metavar="M",
+        help="the pressure that customers need, in metres of head (default 15)",
     )
     group.add_argument(
-        "--repair-hours", type=float, metavar="H", help="(default: the peak hour alone)"
+        "--hours",
+        type=float,
+        help="how much of the file's run to search for the peak hour (default: all of it)",
     )
+    options.add_threads(group)
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Assessment":
-    settings = options.given(
-        args, "years", "valve_failure", "hydraulic", "min_pressure_m", "repair_hours", "seed"
-    )
+    names = ("years", "valve_failure", "hydraulic", "min_pressure_m", "repair_hours", "hours")
+    settings = options.given(args, *names, "seed", "workers", tables=("customers",))
     return wdsrel.assess(options.network(args), **settings, **options.assessment(args))

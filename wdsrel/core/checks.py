@@ -42,3 +42,7 @@ def require_whole(name: str, value: object, at_least: float = 0, at_most: float 
     if not number.is_integer():
         raise InputError(f"{argument(name)} must be a whole number; got {number:g}")
     return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+
+def require_workers(workers: int | None) -> int | None:
+    return None if workers is None else require_whole("workers", workers, 1, 1024)

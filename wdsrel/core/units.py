@@ -94,3 +94,11 @@ class Units:
                 table[column] = table[column] / factor
                 names[column] = f"{stem}_{unit}"
         return table.rename(columns=names)
+
+
+# Metres of head, and cubic metres a second, by the ways that headers and arguments spell the unit.
+PRESSURE_UNITS = {"m": 1.0, "ft": FOOT_M, "psi": 0.70307, "kpa": 0.101972, "bar": 10.1972}
+FLOW_HEADER_UNITS = {
+    **{"lps": 1e-3, "l_per_s": 1e-3, "m3s": 1.0, "m3_per_s": 1.0, "m3_per_h": 1 / 3600},
+    **{unit.lower(): Units(unit).flow_m3s for unit in FLOW_UNITS if unit != "LPS"},
+}

@@ -6,8 +6,8 @@ import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.hydraulics.model import Model
-from wdsrel.hydraulics.scenario import MOST_STEPS, Scenario
-from wdsrel.hydraulics.toolkit import LinkValue, NodeValue, solved
+from wdsrel.hydraulics.scenario import MOST_STEPS, Instant, Scenario
+from wdsrel.hydraulics.toolkit import NodeValue, solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Delivery:
     shortfall_m3s: Floats
     pressure_m: Floats
     converged: bool
-    last_flow_m3s: Floats  # by link
+    last: Instant
 
 
 class Deliveries:
@@ -84,5 +84,5 @@ class Deliveries:
             shortfall * units.flow_m3s,
             lowest * units.length_m - self.model.elevation_m[:count],
             converged and not left_s and bool(np.isfinite(lowest).all()),
-            project.link_values(LinkValue.FLOW)[: len(self.model.link_ids)] * units.flow_m3s,
+            project.instant(),
         )

@@ -1,13 +1,13 @@
 """A network as EPANET understands it: plain SI arrays, and the text that reopens it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import networkx as nx
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.units import FLOW_UNITS, Units
-from wdsrel.hydraulics.controls import link_actions
+from wdsrel.hydraulics.controls import Control, link_actions
 from wdsrel.hydraulics.link_states import feeds_anyone, possible_directions
 from wdsrel.hydraulics.pump_power import overpowered_pumps
 from wdsrel.hydraulics.toolkit import (
@@ -58,7 +58,9 @@ class Model:
     operated: Mask  # by a control or rule
     always_closed: Mask  # nothing in the file can make it pass water
     direction: Ints  # 1 if it passes water only forwards, -1 only backwards, and 0 both ways
+    switched_by_pressure: bool  # whether any control acts on a junction's pressure
     overpowered_pumps: tuple[str, ...]  # which the engine runs too strongly, unless corrected
+    resized: Ints | None = None  # the pipes whose diameter differs from that in `text`
 
     @property
     def pipe_count(self) -> int:
@@ -76,6 +78,14 @@ class Model:
     @property
     def pipe_ids(self) -> tuple[str, ...]:
         return self.link_ids[: self.pipe_count]
+
+    def with_diameters(self, diameter_m: Floats) -> "Model":
+        """The model with these diameters for its pipes, without reading its text again."""
+        resized = np.flatnonzero(diameter_m != self.diameter_m[: len(diameter_m)])
+        if self.resized is not None:
+            resized = np.union1d(resized, self.resized)
+        every_m = np.concatenate([diameter_m, self.diameter_m[len(diameter_m) :]])
+        return replace(self, diameter_m=every_m, resized=resized)
 
     def islands(self) -> list[Ints]:
         """The groups of junctions that no link, open or closed, joins to a reservoir or tank."""
@@ -136,6 +146,13 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
         operated=np.isin(np.arange(len(links)), list(actions)),
         always_closed=~forward & ~backward,
         direction=_direction(link_kind, forward, backward),
+        switched_by_pressure=any(
+            isinstance(action, Control)
+            and action.node
+            and node_kind[action.node - 1] == NodeKind.JUNCTION
+            for own in actions.values()
+            for action in own
+        ),
         overpowered_pumps=tuple(link_ids[pump] for pump in overpowered_pumps(project)),
     )
     at_zero = [prv for prv, setting in prv_settings.items() if setting <= 0 and forward[prv]]

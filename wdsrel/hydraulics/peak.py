@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wdsrel.core.checks import require_number
 from wdsrel.hydraulics.controls import link_actions
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import MOST_STEPS, Moment, Scenario
@@ -55,6 +56,32 @@ def peak_scenario(
     """A pressure-driven run of `repair_s` from the peak of the first `duration_s`."""
     moment = peak_moment(model, duration_s, required_pressure_m)
     return Scenario(repair_s, moment, required_pressure_m=required_pressure_m)
+
+
+def held_scenario(
+    model: Model, duration_s: int, demand_factor: float, dry: tuple[int, ...]
+) -> Scenario:
+    """The peak of the first `duration_s`, with every link held as the controls then leave it."""
+    moment = peak_moment(model, duration_s)
+    scenario = Scenario(0, moment, demand_factor, dry=dry)
+    with scenario.open(model) as project:
+        _mark_zero_settings(project, model)
+        project.start()
+        project.solve()
+        settings = project.link_values(LinkValue.SETTING)
+        statuses = project.link_values(LinkValue.PUMP_STATE)
+    changing = np.flatnonzero(model.operated | (model.link_kind == LinkKind.PUMP)).tolist()
+    links = tuple(
+        (link, *_state(model.link_kind[link], statuses[link], settings[link])) for link in changing
+    )
+    return replace(scenario, moment=replace(moment, links=links), held=True)
+
+
+def run_duration(model: Model, hours: float | None) -> int:
+    """The seconds to simulate. By default the file's own."""
+    if hours is None:
+        return model.duration_s
+    return round(3600 * require_number("hours", hours, at_least=0, at_most=1e5))
 
 
 def peak_caveats(moment: Moment) -> tuple[str, ...]:

@@ -3,10 +3,11 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.hydraulics.controls import Action, link_actions
 from wdsrel.hydraulics.convergence import remedies
 from wdsrel.hydraulics.model import Model, junction_demands
@@ -22,14 +23,18 @@ from wdsrel.hydraulics.toolkit import (
     Time,
     solved,
 )
+from wdsrel.io.inp import format_number
 
 MOST_STEPS = 20_000
 _METRES = 2.0
+_SHUT_STATUSES, _REGULATING = 2, 4
 _CONSTANT = b"wdsrel-constant"
 # No version of EPANET runs a network in fewer trials, so the file itself must be mended.
 FEWEST_WORKABLE_TRIALS = 10
-# A file's own limit on trials was chosen for an easier problem than a pressure-driven one.
-_PRESSURE_DRIVEN_TRIALS = 200.0
+# A file's own limit on trials was chosen for an easier problem than a shutdown or a fire.
+_HARD_CASE_TRIALS = 200.0
+# From nearby flows, a solution takes two or three trials unless something is amiss.
+_WARM_TRIALS = 15
 # An inflow backs off at this head above the highest node, which no real pressure reaches.
 _RELIEF_M = 500.0
 
@@ -55,6 +60,7 @@ class Scenario:
     """With `required_pressure_m`, demand is pressure-driven: in full at that head, none at 0.
 
     `shut` links stay shut whatever would open them, and `dry` junctions have no demand or inflow.
+    If `held`, no control or pump pattern acts, and demands are fixed.
     """
 
     duration_s: int = 0
@@ -64,9 +70,22 @@ class Scenario:
     required_pressure_m: float | None = None
     shut: tuple[int, ...] = ()
     dry: tuple[int, ...] = ()
+    held: bool = False
 
     def open(self, model: Model) -> "ScenarioProject":
         return ScenarioProject(model, self)
+
+
+@dataclass(frozen=True, eq=False)
+class Instant:
+    """One solution, by node and by link. `setting` is that of the throttle valves alone."""
+
+    head_m: Floats
+    flow_m3s: Floats
+    is_open: Mask
+    regulating: Mask
+    setting: Floats
+    has_water: Mask  # the tanks that are not empty
 
 
 class ScenarioProject(Project):
@@ -82,6 +101,8 @@ class ScenarioProject(Project):
         self.remedied_s: int | None = None
         self._shut: list[int] = []
         self._pressure_driven = scenario.required_pressure_m is not None
+        self._thorough = self._pressure_driven or scenario.held
+        self._hydrants: dict[int, int] = {}
         self._step_s = self.time(Time.HYDRAULIC_STEP)
         self._report_step_s = self.time(Time.REPORT_STEP)
         correct_pump_power(self)
@@ -89,12 +110,18 @@ class ScenarioProject(Project):
         # Never let EPANET halt the run itself, as `solve` may still succeed.
         self.set_option(Option.EXTRA_TRIALS, max(self.option(Option.EXTRA_TRIALS), 0))
         self.set_time(Time.DURATION, scenario.moment.time_s + scenario.duration_s)
-        if scenario.moment.time_s:
+        if model.resized is not None:
+            self.set_diameters(model.resized, model.diameter_m[model.resized])
+        if scenario.moment.time_s or scenario.held:
             self._restore_links(scenario.moment)
-        if scenario.demand_factor != 1 or scenario.fire_flows_m3s:
+        if scenario.demand_factor != 1 or scenario.fire_flows_m3s or scenario.held:
             self._add_demands()
         if scenario.required_pressure_m is not None:
             self._drive_by_pressure(scenario.required_pressure_m)
+        if scenario.held:
+            self._hold()
+        if self._thorough:
+            self._help_convergence()
         self._tanks = Tanks(self, model, dict(scenario.moment.levels))
         self._trials = self.option(Option.TRIALS)
         self._lasting = contextlib.ExitStack()
@@ -114,7 +141,7 @@ class ScenarioProject(Project):
     def solve(self) -> tuple[int, int]:
         time_s, code = super().solve()
         if code and not self._settled(code) and self._trials >= FEWEST_WORKABLE_TRIALS:
-            for remedy in remedies(self.option(Option.ACCURACY), thorough=self._pressure_driven):
+            for remedy in remedies(self.option(Option.ACCURACY), thorough=self._thorough):
                 if remedy.afresh and time_s == self.scenario.moment.time_s:
                     self.start()
                 elif remedy.afresh:
@@ -125,6 +152,50 @@ class ScenarioProject(Project):
                     break
             self.remedied_s = time_s if self.remedied_s is None else self.remedied_s
         return time_s, code
+
+    def solve_warm(self) -> bool:
+        """Solve the same instant again from the present flows, with no further attempts."""
+        with self.options({Option.TRIALS: _WARM_TRIALS}):
+            code = super().solve()[1]
+        return solved(code) and (not code or self.trials_used() <= _WARM_TRIALS)
+
+    def instant(self) -> Instant:
+        model, units = self.model, self.model.units
+        nodes, links = len(model.node_ids), len(model.link_ids)
+        head = self.node_values(NodeValue.HEAD)[:nodes]
+        status = self.link_values(LinkValue.PUMP_STATE)[:links]
+        throttles = model.link_kind == LinkKind.TCV
+        setting = self.link_values(LinkValue.SETTING)[:links] if throttles.any() else 0.0
+        return Instant(
+            head * units.length_m,
+            self.link_values(LinkValue.FLOW)[:links] * units.flow_m3s,
+            status > _SHUT_STATUSES,
+            status == _REGULATING,
+            np.where(throttles, setting, 0.0),
+            self._tanks.above_minimum(head),
+        )
+
+    def set_diameters(self, pipes: Ints, diameter_m: Floats) -> None:
+        """To the digits that a written file holds, as tank controls can magnify the last one."""
+        sizes = [_as_written(size) for size in (diameter_m / self.model.units.diameter_m).tolist()]
+        self.set_link_values(LinkValue.DIAMETER, (pipes + 1).tolist(), sizes)
+        # EPANET rescales the minor loss at each change, and its rounding would accumulate.
+        if (lossy := pipes[self.model.minor_loss[pipes] > 0]).size:
+            losses = self.model.minor_loss[lossy].tolist()
+            self.set_link_values(LinkValue.MINOR_LOSS, (lossy + 1).tolist(), losses)
+
+    @contextlib.contextmanager
+    def drawing(self, node: int, flow_m3s: float) -> Iterator[None]:
+        """Within this block, a junction of a `held` scenario has this much more demand."""
+        if node not in self._hydrants:
+            self.call("adddemand", node + 1, 0.0, _CONSTANT, b"")
+            self._hydrants[node] = self.get("getnumdemands", node + 1, returns="i")[0]
+        base = flow_m3s / self.model.units.flow_m3s / self._multiplier
+        self.call("setbasedemand", node + 1, self._hydrants[node], float(base))
+        try:
+            yield
+        finally:
+            self.call("setbasedemand", node + 1, self._hydrants[node], 0.0)
 
     def advance(self) -> int:
         if self.scenario.moment.time_s and self.scenario.duration_s:
@@ -172,7 +243,7 @@ class ScenarioProject(Project):
         """EPANET passes a pressure-driven solution that ran out of trials if its flows are calm."""
         if not solved(code):
             return False
-        return not self._pressure_driven or self.trials_used() <= self._trials
+        return not self._thorough or self.trials_used() <= self._trials
 
     def _restore_links(self, moment: Moment) -> None:
         for link, is_on, setting in moment.links:
@@ -183,6 +254,7 @@ class ScenarioProject(Project):
     def _add_demands(self) -> None:
         multiplier = self.option(Option.DEMAND_MULTIPLIER) * self.scenario.demand_factor
         self.set_option(Option.DEMAND_MULTIPLIER, multiplier)
+        self._multiplier = multiplier
         self.call("addpattern", _CONSTANT)
         for node, flow_m3s in self.scenario.fire_flows_m3s:
             base = flow_m3s / self.model.units.flow_m3s / multiplier
@@ -191,7 +263,17 @@ class ScenarioProject(Project):
     def _drive_by_pressure(self, required_m: float) -> None:
         self.set_option(Option.PRESSURE_UNITS, _METRES)
         self.call("setdemandmodel", 1, 0.0, max(float(required_m), 0.2), 0.5)
-        self.set_option(Option.TRIALS, max(self.option(Option.TRIALS), _PRESSURE_DRIVEN_TRIALS))
+
+    def _hold(self) -> None:
+        self.call("setdemandmodel", 0, 0.0, 0.1, 0.5)
+        for actions in self._actions.values():
+            for action in actions:
+                action.suspend(self)
+        pumps = (np.flatnonzero(self.link_values(LinkValue.PATTERN)) + 1).tolist()
+        self.set_link_values(LinkValue.PATTERN, pumps, [0] * len(pumps))
+
+    def _help_convergence(self) -> None:
+        self.set_option(Option.TRIALS, max(self.option(Option.TRIALS), _HARD_CASE_TRIALS))
         self.set_option(Option.EXTRA_TRIALS, 0)
         model = self.model
         inflows = np.flatnonzero((model.base_demand_m3s < 0) | (model.mean_demand_m3s < 0))
@@ -217,3 +299,8 @@ class ScenarioProject(Project):
                     returns="i",
                 )  # fmt: skip
                 self.set_link_values(LinkValue.LENGTH, link, [1.0])
+
+
+@lru_cache(4096)
+def _as_written(size: float) -> float:
+    return float(format_number(size))

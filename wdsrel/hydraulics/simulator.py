@@ -1,7 +1,6 @@
 """Run one network many times with different diameters, on one open EPANET project."""
 
 import contextlib
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,7 +19,6 @@ from wdsrel.hydraulics.toolkit import (
     describe,
     solved,
 )
-from wdsrel.io.inp import format_number
 
 # A run keeps every head and flow; this is about 500 MB of them.
 MAX_STORED_VALUES = 60_000_000
@@ -78,10 +76,6 @@ class Simulator:
         self._most_steps = min(storable, 50 * self._regular_steps + 2000)
         self._project = scenario.open(model)
         self._diameter_m = model.diameter_m[: model.pipe_count]
-        # Tank controls can magnify a last-digit difference from the file that will be written.
-        unit_m = model.units.diameter_m
-        self._as_written = functools.lru_cache(4096)(lambda m: float(format_number(m / unit_m)))
-        self._has_minor_loss = bool(model.minor_loss[: model.pipe_count].any())
 
     def close(self) -> None:
         self._project.close()
@@ -119,14 +113,8 @@ class Simulator:
 
     def _set_diameters(self, diameter_m: Floats) -> None:
         changed = (diameter_m != self._diameter_m).nonzero()[0]
-        sizes = list(map(self._as_written, diameter_m[changed].tolist()))
-        self._project.set_link_values(LinkValue.DIAMETER, (changed + 1).tolist(), sizes)
+        self._project.set_diameters(changed, diameter_m[changed])
         self._diameter_m = diameter_m.copy()
-        if self._has_minor_loss:
-            # EPANET rescales the minor loss at each change, and its rounding would accumulate.
-            changed = changed[self.model.minor_loss[changed] > 0]
-            losses = self.model.minor_loss[changed].tolist()
-            self._project.set_link_values(LinkValue.MINOR_LOSS, (changed + 1).tolist(), losses)
 
 
 def simulate(model: Model, duration_s: int) -> Run:

@@ -9,6 +9,7 @@ import weakref
 
 import numpy as np
 
+from wdsrel.core.arrays import Floats, Mask
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.toolkit import EngineError, NodeKind, NodeValue, Project
 from wdsrel.io.inp import format_number
@@ -42,6 +43,13 @@ class Tanks:
 
     def __bool__(self) -> bool:
         return bool(self._tanks)
+
+    def above_minimum(self, head: Floats) -> Mask:
+        """By node: whether it is a tank with water to give."""
+        found = np.zeros(len(head), dtype=bool)
+        for tank in self._tanks:
+            found[tank] = head[tank] - self._floor[tank] > self._low[tank] + self._near
+        return found
 
     def rewind(self) -> None:
         """Before each run, as setting a level also sets the level that EPANET starts from."""

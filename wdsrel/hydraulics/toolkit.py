@@ -70,6 +70,7 @@ class Option(IntEnum):
     TRIALS = 0
     ACCURACY = 1
     DEMAND_MULTIPLIER = 4
+    HEAD_ERROR = 5
     HEADLOSS = 7
     VISCOSITY = 13
     EXTRA_TRIALS = 14

@@ -26,6 +26,7 @@ from wdsrel.io.table import TableSource
 from wdsrel.io.text import FilePath, read_bytes
 from wdsrel.io.wntr_models import is_wntr_model, rows_to_wntr, shipped_network, wntr_to_inp
 from wdsrel.network.caveats import engine_caveats, supply_caveats, valve_hint
+from wdsrel.network.customers import CustomerLayer, customer_layer
 from wdsrel.network.valves import ValveLayer, valve_layer
 
 
@@ -44,6 +45,7 @@ class Network:
     layer: ValveLayer
     warnings: tuple[str, ...] = ()
     path: Path | None = None
+    customers: CustomerLayer | None = None
 
     def __repr__(self) -> str:
         model = self.model
@@ -97,19 +99,32 @@ class Network:
         return self.layer.table(self.model)
 
     @property
+    def service_weights(self) -> Floats:
+        """By node: its customers, or its mean demand where they have not been given."""
+        if self.customers is None:
+            return self.model.mean_demand_m3s.clip(0)
+        return self.customers.counts
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
+        if not self.layer.assumed:
+            return self.file_assumptions
         assumed = f"Isolation valves are assumed, not surveyed: {self.layer.origin}."
+        return (assumed, *valve_hint(self.model), *self.file_assumptions)
+
+    @property
+    def file_assumptions(self) -> tuple[str, ...]:
+        """Those that hold whatever the isolation valves."""
         title = itertools.takewhile(lambda row: row.section == "TITLE", self.file.rows())
         synthetic = any(b"synthetic" in word.lower() for row in title for word in row.tokens)
-        labels = [assumed, *valve_hint(self.model)] if self.layer.assumed else []
-        if synthetic:
-            labels.append("The network is synthetic, by its own title.")
+        labels = ["The network is synthetic, by its own title."] if synthetic else []
         return (*labels, *supply_caveats(self.model), *engine_caveats(self.model))
 
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that the network came from, which no result may overwrite."""
-        return input_files(self.path) + self.layer.files
+        own = self.customers.files if self.customers else ()
+        return input_files(self.path) + self.layer.files + own
 
     def coordinates(self) -> Floats:
         """Each node's x and y; NaN where the file gives none."""
@@ -123,6 +138,12 @@ class Network:
     def with_valves(self, valves: TableSource, *, seed: int = 0) -> "Network":
         """The same network with another valve layer, given as for `load`."""
         return replace(self, layer=valve_layer(self.model, valves, require_whole("seed", seed)))
+
+    def with_customers(self, customers: TableSource | None) -> "Network":
+        """The same network with a table of ``node, customers``. None changes nothing."""
+        if customers is None:
+            return self
+        return replace(self, customers=customer_layer(self.model, customers))
 
     def with_diameters(self, diameters_mm: Mapping[str, float] | pd.Series) -> "Network":
         """The same network with some pipes resized, read afresh from the edited file."""
@@ -185,6 +206,11 @@ def load(
         Seeds a random layout that names no seed of its own.
     encoding
         The code page of a file that is not Unicode; guessed by default.
+
+    Returns
+    -------
+    Network
+        The network with its isolation valves, for every other call.
 
     Examples
     --------

@@ -7,18 +7,20 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.wording import some
 from wdsrel.hydraulics.model import Model
+from wdsrel.reliability.low_pressure import ShutdownEffects
 from wdsrel.reliability.supply_loss import Isolations, find_isolations
 
 
 @dataclass(frozen=True, eq=False)
 class Consequences:
-    """What shutting each segment does to customers. No diameter changes it."""
+    """What shutting each segment does to customers."""
 
     isolations: Isolations
     demand_m3s: Floats  # by element; only junctions with positive base demand have any
     pipe_segment: Ints
     cut_set: Mask
     demand_share: Floats
+    shutdowns: ShutdownEffects | None = None  # if low pressure counts too
 
     @classmethod
     def of(cls, model: Model, valved: Mask) -> "Consequences":
@@ -38,13 +40,13 @@ def demand_caveats(model: Model) -> tuple[str, ...]:
     if (hidden := (mean - base).clip(0)).sum() > 0.1:
         largest = np.argsort(-hidden, kind="stable")[: min(3, np.count_nonzero(hidden))]
         caveats.append(
-            f"Customers are weighed by base demand, which misses {hidden.sum():.0%} of the water "
-            f"drawn, because it is in their patterns; most of all at {some(ids[largest])}."
+            f"Customer outages are weighed by base demand, which misses {hidden.sum():.0%} of the "
+            f"water drawn, because it is in their patterns; most of all at {some(ids[largest])}."
         )
     if (inflows := model.mean_demand_m3s < 0).any():
         caveats.append(
             "A junction with negative demand counts as a source of any size: "
             f"{some(ids[inflows])}. "
-            "`reliability --hydraulic` tests that."
+            "The hydraulic check of `reliability` uses its real flow."
         )
     return tuple(caveats)

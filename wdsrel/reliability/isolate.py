@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.errors import InputError
-from wdsrel.core.wording import some
-from wdsrel.hydraulics.model import Model
+from wdsrel.core.wording import figure, some
 from wdsrel.io.output import input_files
-from wdsrel.io.table import Column, Table, TableFile, TableSource, is_missing
+from wdsrel.io.table import Table, TableFile, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.network import Network, require_network
 from wdsrel.network.valves import VALVE_COLUMNS, listed_ends
@@ -24,8 +23,6 @@ from wdsrel.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_YES, _NO = ("yes", "y", "true", "x"), ("no", "n", "false")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -90,7 +87,7 @@ class Isolation(Result):
                 some(figures[kind][effect], 10) or "none" for kind in ("links", "nodes")
             )
             lines.append(f"{words}: links {links}; nodes {nodes}.")
-        lost = f"{self.demand_lost_m3s / units.flow_m3s:,.6g} {units.flow}"
+        lost = f"{figure(self.demand_lost_m3s / units.flow_m3s)} {units.flow}"
         lines.append(f"Base demand lost: {lost} ({figures['demand_share_lost']:.1%}).")
         if figures["customers"] is not None:
             critical = some(self.nodes.index[self.nodes["critical"] > 0], 20)
@@ -124,11 +121,20 @@ def isolate(
 
     Parameters
     ----------
+    network
+        From `load`.
+    pipe
+        The id of the link to repair.
     stuck
         A table of ``link, node``, a list of such pairs, or ``"P3:N1,P4:N4"``: valves that
         will not close, so that the shutdown widens.
     customers
         A table of ``node, customers`` and optionally ``critical`` (yes or no, or a count).
+
+    Returns
+    -------
+    Isolation
+        The valves to close, and the links and nodes that lose water.
 
     Examples
     --------
@@ -137,12 +143,12 @@ def isolate(
     [['111', '11'], ['111', '21']]
     """
     require_network(network)
+    network = network.with_customers(customers)
     model, pipe, valved = network.model, str(pipe), network.layer.ends
     if pipe not in model.link_ids:
         alike = [name for name in model.link_ids if pipe.casefold() in name.casefold()]
-        raise InputError(
-            f"{network.name} has no link {pipe!r}" + f"; did you mean {some(alike)}?" * bool(alike)
-        )
+        hint = f"; did you mean {some(alike)}?" if alike else ""
+        raise InputError(f"{network.name} has no link {pipe!r}{hint}")
     if stuck is not None:
         table = _stuck_valves(stuck)
         broken = listed_ends(model, table)
@@ -155,8 +161,8 @@ def isolate(
     inside, cut_off = isolations.segment == segment, isolations.cut_off(segment)
     effect, shown = np.where(inside, "direct", "unintended"), inside | cut_off
     nodes = network.nodes[["kind", "base_demand_m3s"]].assign(effect=effect[:count])
-    if customers is not None:
-        nodes = nodes.assign(**_customers(model, customers))
+    if (layer := network.customers) is not None:
+        nodes = nodes.assign(customers=layer.counts, critical=layer.critical)
     links = network.links[["kind", "length_m", "diameter_mm"]].assign(effect=effect[count:])
     shut, valve = valves_to_close(model, valved, isolations).T
     working = replace(network.layer, ends=valved).table(model)
@@ -175,7 +181,7 @@ def isolate(
             "stuck": stuck,
             "customers": customers,
         },
-        _inputs=network.inputs + input_files(stuck, customers),
+        _inputs=network.inputs + input_files(stuck),
     )
 
 
@@ -189,28 +195,3 @@ def _stuck_valves(given: Any) -> Table:
         raise InputError("each stuck valve must be a pair of a link and a node")
     pairs = pd.DataFrame(source, columns=["link", "node"])
     return replace(read_table(pairs, VALVE_COLUMNS, ""), name="stuck valves", row_word="number")
-
-
-def _customers(model: Model, source: TableSource) -> dict[str, Any]:
-    columns = [
-        VALVE_COLUMNS[1],
-        Column("customers", "count|connections"),
-        Column("critical", "critical_customers", required=False),
-    ]
-    table = read_table(source, columns, "customers")
-    at, counts = (
-        table.lookup("node", model.node_ids, "node"),
-        table.numbers("customers", at_least=0),
-    )
-    critical = np.zeros(len(table))
-    for row, cell in enumerate(
-        table.text("critical", allow_missing=True) if "critical" in table else []
-    ):
-        if cell.isascii() and cell.isdigit():
-            critical[row] = int(cell)
-        elif cell.lower() in _YES:
-            critical[row] = 1
-        elif cell.lower() not in _NO and not is_missing(cell):
-            raise table.error(row, f"critical {cell!r} must be yes, no or a count")
-    size = len(model.node_ids)
-    return {"customers": np.bincount(at, counts, size), "critical": np.bincount(at, critical, size)}

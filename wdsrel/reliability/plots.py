@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from wdsrel.network.network import Network
 from wdsrel.report.network_plots import NetworkDrawing
-from wdsrel.report.style import BLUE, ORANGE, chart
+from wdsrel.report.style import BLUE, GREEN, ORANGE, chart
 
 _SEGMENTS_SHOWN = 15
 # A chance of no outage below this would be drawn as a flat line at zero.
@@ -40,6 +40,34 @@ def plot_ageing(name: str, by_year: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = chart(ax, f"{name} as it ages", "year", label)
     ax.plot(by_year[column], color=BLUE)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def plot_hydrants(network: Network, hydrants: pd.DataFrame, ax: Axes | None) -> Axes:
+    drawing = NetworkDrawing(network, ax, "fire flow at each hydrant")
+    passes, at_hydrant = hydrants["passes"], hydrants["passes_at_hydrant"]
+    for label, chosen, colour, marker in (
+        ("passes", passes, GREEN, "o"),
+        ("fails elsewhere", at_hydrant & ~passes, BLUE, "^"),
+        ("fails at the hydrant", ~at_hydrant, ORANGE, "X"),
+    ):
+        drawing.mark_nodes(hydrants.index[chosen], color=colour, marker=marker, label=label)
+    drawing.add_legend()
+    return drawing.ax
+
+
+def plot_fire_flows(hydrants: pd.DataFrame, ax: Axes | None) -> Axes:
+    """`hydrants` is in the file's units."""
+    available, required = (
+        hydrants.filter(like=name).iloc[:, 0] for name in ("available_flow", "required_flow")
+    )
+    unit = str(available.name).rpartition("_")[2].upper()
+    ax = chart(ax, "Available fire flow", "hydrants, from the weakest", f"flow ({unit})")
+    order, places = available.argsort().to_numpy(), range(1, len(available) + 1)
+    ax.plot(places, available.iloc[order], color=BLUE, label="available")
+    ax.plot(places, required.iloc[order], color=ORANGE, linestyle="--", label="required")
+    ax.set_ylim(0, 1.1 * max(available.quantile(0.9), required.max(), 1e-9))
+    ax.legend(frameon=False)
     return ax
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.errors import InputError
-from wdsrel.core.wording import counted, some
+from wdsrel.core.wording import counted, figure, some
 from wdsrel.network.network import Network
+from wdsrel.network.prices import money
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.network_map import network_map
 from wdsrel.report.map_view import MapView
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 def format_probability(log_probability: float) -> str:
     """Readable even where the probability is too small for a float."""
     if log_probability > math.log(1e-4):
-        return f"{math.exp(log_probability):.6f}"
+        return f"{math.exp(log_probability):.{4 if log_probability > math.log(0.01) else 6}f}"
     if log_probability < -1e6:
         return "0"
     exponent, fraction = divmod(log_probability / math.log(10), 1)
@@ -42,6 +43,8 @@ class Assessment(Result):
         Expected breaks a year in the pipes of cut sets.
     customer_outages_per_year
         Expected outages a year for the average unit of base demand.
+    minutes_lost_per_year
+        The minutes of service that the average customer loses in a year.
     cost
         What the pipes would cost to lay.
     segments, pipes, nodes
@@ -53,7 +56,8 @@ class Assessment(Result):
     by_year
         The measures year by year, if `years` was given.
     customer_outages_with_stuck_valves, valves_to_maintain
-        If `valve_failure` was given: the expectation, and what making each valve sure would save.
+        If `valve_failure` was given: the expectation; and for each valve, the outages avoided if
+        it always closes.
     """
 
     network: Network
@@ -61,6 +65,7 @@ class Assessment(Result):
     log_reliability: float
     outages_per_year: float
     customer_outages_per_year: float
+    minutes_lost_per_year: float
     cost: float
     segments: pd.DataFrame
     pipes: pd.DataFrame
@@ -71,6 +76,7 @@ class Assessment(Result):
     customer_outages_with_stuck_valves: float | None = None
     valves_to_maintain: pd.DataFrame | None = None
     _consequences: Consequences
+    _outages_with_sure_valves: float = 0.0
     _currency: str = ""
     _title = "Network reliability"
 
@@ -114,6 +120,7 @@ class Assessment(Result):
             "log_reliability": self.log_reliability,
             "outages_per_year": self.outages_per_year,
             "customer_outages_per_year": self.customer_outages_per_year,
+            "minutes_lost_per_year": self.minutes_lost_per_year,
             "cost": self.cost,
             "unsupplied_junctions": self.unsupplied,
             **extra,
@@ -126,9 +133,10 @@ class Assessment(Result):
             f"isolation valves make {counted(len(self.segments), 'segment')}; shutting "
             f"{len(self.cut_sets):,} of them cuts customers off.",
             f"  Reliability (a year with no outage)  {format_probability(self.log_reliability)}",
-            f"  Outages a year, anywhere             {self.outages_per_year:,.6g}",
-            f"  Outages a year, average customer     {self.customer_outages_per_year:,.6g}",
-            f"  Cost of the pipes                    {self.cost:,.2f}",
+            f"  Outages a year, anywhere             {figure(self.outages_per_year)}",
+            f"  Outages a year, average customer     {figure(self.customer_outages_per_year)}",
+            f"  Minutes lost a year, per customer    {figure(self.minutes_lost_per_year)}",
+            f"  Cost of the pipes                    {money(self.cost, self._currency)}",
         ]
         if len(self.cut_sets) and not self.cut_sets["pipes"].any():
             lines.append("Those segments hold no pipe, and only pipes are taken to break.")
@@ -148,18 +156,17 @@ class Assessment(Result):
         if self.valves_to_maintain is not None:
             worthwhile = self.valves_to_maintain.query("customer_outages_saved > 1e-15").head()
             first = some(f"{link} at {node}" for link, node, _ in worthwhile.to_numpy())
-            layout = Consequences.of(self.network.model, self.network.layer.ends)
-            sure = self.segments["breaks_per_year"] @ layout.demand_share
             lines.append(
-                f"Valves that stick take the average customer from {sure:.4g} to "
-                f"{self.customer_outages_with_stuck_valves:.4g} cut-offs a year."
-                + f" Maintain first: {first}."
-                * bool(first)
+                "Valves that stick take the average customer from "
+                f"{figure(self._outages_with_sure_valves)} to "
+                f"{figure(self.customer_outages_with_stuck_valves or 0.0)} cut-offs a year."
             )
+            if first:
+                lines.append(f"Maintain first: {first}.")
         if self.by_year is not None:
             last = self.by_year["outages_per_year"].iloc[-1]
             lines.append(
-                f"By {self.by_year.index[-1]}, ageing takes outages to {last:,.4g} a year."
+                f"By {self.by_year.index[-1]}, ageing takes outages to {figure(last)} a year."
             )
         if self.no_pressure:
             lines.append(

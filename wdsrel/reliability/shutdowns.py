@@ -1,26 +1,30 @@
-"""What shutting each segment does hydraulically, beyond what the layout alone shows."""
+"""Shut segments in EPANET, passing over those that are sure to harm no one who keeps supply."""
 
 import contextlib
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
-from wdsrel.core.arrays import Floats, Ints, Mask
-from wdsrel.core.errors import InputError
-from wdsrel.core.wording import counted, some
-from wdsrel.hydraulics.delivery import Deliveries
+from wdsrel.core.arrays import Floats, Ints, Mask, sum_by
+from wdsrel.core.solver_threads import solve_in_threads
+from wdsrel.hydraulics.delivery import Deliveries, Delivery
+from wdsrel.hydraulics.head_drop import HeadDrops
 from wdsrel.hydraulics.model import Model
-from wdsrel.hydraulics.peak import peak_caveats
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.reliability.supply_loss import Isolations
 
-# A junction that is short already counts as hurt if it loses this much more of its demand.
-_NOTICED = 0.01
-# Pressure-driven demand barely changes just under the limit, so solver noise could cross it.
-_NOISE_M = 1e-3
-_MOST_NAMED = 20
+Digest = TypeVar("Digest")
+
+# A shutdown is passed over only if it changes the shortfall by less than this share of all demand,
+_NEGLIGIBLE = 1e-5
+# and that of any one junction by less than this share of its own.
+_NEGLIGIBLE_LOCALLY = 2e-3
+# The trickle that EPANET lets through a closed link.
+_TRICKLE_M3S = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,88 +35,109 @@ class Shutdown:
     nodes: Ints
 
     @classmethod
-    def of(cls, model: Model, inside: Mask, cut_off: Mask) -> "Shutdown":
-        """Both masks are by element. A link that ends at a node inside can pass nothing either."""
-        nodes = len(model.node_ids)
-        links = inside[nodes:] | inside[model.start] | inside[model.end]
-        return cls(np.flatnonzero(links), np.flatnonzero((inside | cut_off)[:nodes]))
-
-    @classmethod
     def of_segment(cls, model: Model, isolations: Isolations, segment: int) -> "Shutdown":
-        return cls.of(model, isolations.segment == segment, isolations.cut_off(segment))
+        """A link that ends at a node inside the segment can pass nothing either."""
+        nodes, inside = len(model.node_ids), isolations.segment == segment
+        links = inside[nodes:] | inside[model.start] | inside[model.end]
+        dry = (inside | isolations.cut_off(segment))[:nodes]
+        return cls(np.flatnonzero(links), np.flatnonzero(dry))
 
 
-@dataclass(frozen=True, eq=False)
-class ShutdownEffects:
-    """`table` has a row for each segment, from 0, with what its shutdown adds to today's shortfall.
+class Shutdowns(contextlib.AbstractContextManager):
+    """The shutdowns of one network in one pressure-driven scenario. `today` has nothing shut."""
 
-    `low_pressure` has the junctions that each of those leaves under the minimum pressure.
-    """
+    def __init__(
+        self, model: Model, isolations: Isolations, scenario: Scenario, workers: int | None
+    ) -> None:
+        self.model, self._isolations, self._scenario = model, isolations, scenario
+        self._workers = workers
+        self._unsupplied = np.flatnonzero(~isolations.supplied[: len(model.node_ids)])
+        self._deliveries = self._open()
+        self.today = self._deliveries.today
 
-    table: pd.DataFrame
-    low_pressure: dict[int, Ints]
-    no_pressure_today: tuple[str, ...]
-    caveats: tuple[str, ...]
+    def __exit__(self, *_: object) -> None:
+        self._deliveries.close()
 
-    def junction_outages(self, segment_breaks: Floats, nodes: int) -> Floats:
-        """How often a year each node is left with low pressure."""
-        outages = np.zeros(nodes)
-        for segment, junctions in self.low_pressure.items():
-            outages[junctions] += segment_breaks[segment]
-        return outages
+    def simulate(
+        self, segments: Sequence[int], digest: Callable[[int, Shutdown, Delivery], Digest]
+    ) -> dict[int, Digest]:
+        """What `digest` makes of each of these shutdowns. It may run in several threads."""
 
+        def job(deliveries: Deliveries, batch: Sequence[int]) -> list[Digest]:
+            found = []
+            for segment in batch:
+                shutdown = Shutdown.of_segment(self.model, self._isolations, segment)
+                delivery = deliveries.without(shutdown.links, shutdown.nodes)
+                found.append(digest(segment, shutdown, delivery))
+            return found
 
-def simulate_shutdowns(
-    model: Model, isolations: Isolations, scenario: Scenario, segments: Iterable[int]
-) -> ShutdownEffects:
-    count, limit = model.junction_count, scenario.required_pressure_m or 0.0
-    base = model.base_demand_m3s[:count].clip(0)
-    customers = (base > 0) & isolations.supplied[:count]
-    unsupplied = np.flatnonzero(~isolations.supplied[: len(model.node_ids)])
-    rows, low_pressure = {}, dict[int, Ints]()
-    with contextlib.closing(Deliveries(model, scenario, unsupplied)) as deliveries:
-        today = deliveries.today
-        if not today.converged:
-            raise InputError(
-                "EPANET cannot solve the network pressure-driven at the peak (hour "
-                f"{scenario.moment.time_s / 3600:.4g}), even with nothing shut"
-            )
-        for segment in segments:
-            shutdown = Shutdown.of_segment(model, isolations, segment)
-            found = deliveries.without(shutdown.links, shutdown.nodes)
-            cut = np.zeros(count, dtype=bool)
-            cut[shutdown.nodes[shutdown.nodes < count]] = True
-            # Where EPANET fails, only what the layout shows is counted.
-            wet = customers & ~cut & found.converged
-            shortfall = found.shortfall_m3s if found.converged else today.demand_m3s
-            added = np.where(wet | (cut & customers), shortfall - today.shortfall_m3s, 0).clip(0)
-            share = np.divide(
-                added, today.demand_m3s, out=np.zeros(count), where=today.demand_m3s > 0
-            )
-            newly = (today.pressure_m >= limit) | (share > _NOTICED)
-            low = np.flatnonzero(wet & (found.pressure_m < limit - _NOISE_M) & newly)
-            low_pressure[segment] = low
-            rows[segment] = (
-                added.sum(),
-                len(low),
-                " ".join(model.node_ids[node] for node in low[:_MOST_NAMED]),
-                (base * share)[low].sum() / (base.sum() or 1.0),
-                found.converged,
-            )
-    columns = [
-        "undelivered_m3s",
-        "low_pressure_junctions",
-        "low_pressure_at",
-        "low_pressure_share",
-        "converged",
-    ]
-    ids, caveats = np.array(model.node_ids[:count]), peak_caveats(scenario.moment)
-    dry = customers & (today.pressure_m <= _NOISE_M)
-    if (short := customers & ~dry & (today.pressure_m < limit - _NOISE_M)).any():
-        caveats += (
-            f"With nothing shut, {counted(short.sum(), 'junction')} with demand "
-            f"({some(ids[short])}) already fall under {limit:g} m. Each counts only if it "
-            f"loses a further {_NOTICED:.0%} of its demand.",
+        links = len(self.model.link_ids)
+        digests = solve_in_threads(
+            self._deliveries, self._open, job, segments, links, self._workers
         )
-    table = pd.DataFrame(list(rows.values()), list(rows), columns)
-    return ShutdownEffects(table, low_pressure, tuple(ids[dry].tolist()), caveats)
+        return dict(zip(segments, digests, strict=True))
+
+    def doubtful(self, segments: Collection[int], watched: Mask, reserve: float = 0) -> list[int]:
+        """Those that may lower what a `watched` junction receives, other than by cutting it off.
+
+        `reserve` is the share of the spare pressure that a shutdown must be sure to leave.
+        """
+        drops = HeadDrops(self.model, self.today.last)
+        if self._scenario.duration_s or not drops.apply or not self.today.converged:
+            return list(segments)
+        most_m = self._harmless_drop_m(watched) * (1 - reserve)
+        return [segment for segment in segments if not self._harmless(segment, drops, most_m)]
+
+    def _open(self) -> Deliveries:
+        return Deliveries(self.model, self._scenario, self._unsupplied)
+
+    def _harmless_drop_m(self, watched: Mask) -> float:
+        limit = max(self._scenario.required_pressure_m or 0.0, 1e-9)
+        pressure, demand = self.today.pressure_m[watched], self.today.demand_m3s[watched]
+        short = (pressure > 0) & (pressure < limit)
+        # The share of its demand that a junction loses for each metre, by the square-root law.
+        slope = 0.5 / np.sqrt(pressure[short] * limit)
+        return min(
+            (pressure[pressure >= limit] - limit).min(initial=np.inf),
+            _NEGLIGIBLE_LOCALLY / slope.max(initial=1e-12),
+            _NEGLIGIBLE * demand.sum() / (slope @ demand[short] or 1e-12),
+        )
+
+    def _harmless(self, segment: int, drops: HeadDrops, most_m: float) -> bool:
+        shut, spared = self._borders[0][segment], self._borders[1].get(segment, {})
+        # Water that leaves the dry nodes through an open pump or check valve stops too.
+        if abs(sum(spared.values()) - self._used_m3s[segment]) > _TRICKLE_M3S:
+            return False
+        junctions = self.model.junction_count
+        taken = {n: -flow for n, flow in spared.items() if flow < -_TRICKLE_M3S and n < junctions}
+        return not taken or drops.transfer_within(taken, _positive(spared), shut, most_m)
+
+    @cached_property
+    def _used_m3s(self) -> Floats:
+        """By segment: the net flow into the nodes that its shutdown leaves dry."""
+        model, flow = self.model, self.today.last.flow_m3s
+        elements = len(self._isolations.segment)
+        inflow = sum_by(model.end, flow, elements) - sum_by(model.start, flow, elements)
+        return self._isolations.lost(inflow)
+
+    @cached_property
+    def _borders(self) -> tuple[dict[int, set[int]], dict[int, dict[int, float]]]:
+        """By segment: the links that are shut, and the flow that each wet node sent into them."""
+        model, isolations, flow = self.model, self._isolations, self.today.last.flow_m3s
+        links = np.arange(len(flow))
+        owners = isolations.segment[np.r_[len(model.node_ids) + links, model.start, model.end]]
+        segment, link = np.divmod(np.unique(owners * len(links) + np.tile(links, 3)), len(links))
+        shut: dict[int, set[int]] = defaultdict(set)
+        for owner, own in zip(segment.tolist(), link.tolist(), strict=True):
+            shut[owner].add(own)
+        spared: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+        for node, sent in ((model.start[link], flow[link]), (model.end[link], -flow[link])):
+            wet = isolations.stay_supplied(segment, node)
+            columns = (segment[wet].tolist(), node[wet].tolist(), sent[wet].tolist())
+            for owner, at, amount in zip(*columns, strict=True):
+                spared[owner][at] += amount
+        return shut, spared
+
+
+def _positive(flows: dict[int, float]) -> dict[int, float]:
+    return {node: flow for node, flow in flows.items() if flow > 0}

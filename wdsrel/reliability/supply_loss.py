@@ -61,6 +61,13 @@ class Isolations:
             lost[first:last] = True
         return lost[self.rank]
 
+    def stay_supplied(self, segments: Ints, elements: Ints) -> Mask:
+        """For each pair: whether the element has supply while the segment is shut."""
+        size, rank = self.rank.max() + 2, self.rank[elements]
+        borders = (self.runs[:, :1] * size + self.runs[:, 1:]).ravel()
+        in_a_run = np.searchsorted(borders, segments * size + rank, "right") % 2 == 1
+        return (rank >= 0) & ~in_a_run
+
     def exposure(self, rates: Floats) -> Floats:
         """For each element, the sum of `rates` over the segments that cut it off."""
         segment, first, last = self.runs.T
@@ -117,13 +124,10 @@ def valves_to_close(model: Model, valved: Mask, isolations: Isolations) -> Ints:
     """
     links, sides = np.nonzero(valved)
     node, link = np.where(sides, model.end[links], model.start[links]), len(model.node_ids) + links
-    size = isolations.rank.max() + 2
-    borders = (isolations.runs[:, :1] * size + isolations.runs[:, 1:]).ravel()
     found = []
     for inside, behind, passing in zip((link, node), (node, link), passes(model), strict=True):
-        segment, rank = isolations.segment[inside], isolations.rank[behind]
-        in_a_run = np.searchsorted(borders, segment * size + rank, "right") % 2 == 1
-        needed = np.flatnonzero(passing[links, sides] & (rank >= 0) & ~in_a_run)
+        segment = isolations.segment[inside]
+        needed = np.flatnonzero(passing[links, sides] & isolations.stay_supplied(segment, behind))
         found.append(np.column_stack([segment[needed], needed]))
     pairs = np.vstack(found)
     return pairs[np.argsort(pairs[:, 1], kind="stable")]

@@ -39,6 +39,11 @@ class NetworkDrawing:
         self.ax.add_collection(lines)
         return lines
 
+    def mark_nodes(self, ids: pd.Index, **style: Any) -> None:
+        x, y = self._shapes.nodes[pd.Index(self._network.model.node_ids).get_indexer(ids)].T
+        crowded = len(self._shapes.nodes) > 300
+        self.ax.scatter(x, y, s=9 if crowded else 30, linewidths=0, zorder=3, **style)
+
     def mark_valves(self, valves: pd.DataFrame, label: str) -> None:
         x, y = valve_points(self._network, self._shapes, valves).T
         self.ax.scatter(x, y, marker="X", s=70, color="black", zorder=4, label=label)

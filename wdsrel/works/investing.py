@@ -21,7 +21,7 @@ from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network
 from wdsrel.network.prices import read_valve_prices
-from wdsrel.reliability.assessment import build_assessment
+from wdsrel.reliability.measures import build_assessment
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
 from wdsrel.works.candidate_loops import candidate_loops

@@ -21,13 +21,14 @@ from wdsrel.design.problem.sizes import changeable_pipes, offered_sizes, size_ta
 from wdsrel.design.settings import LOG_MEASURE, OBJECTIVES, DesignSettings
 from wdsrel.hydraulics.limits import Limits, Rows, relative_to_today, stated_rows
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.peak import run_duration
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.output import input_files
 from wdsrel.network.network import Network, require_network
 from wdsrel.network.prices import Catalog, money, read_catalog
-from wdsrel.reliability.assessment import build_assessment, hazard
 from wdsrel.reliability.consequences import Consequences
+from wdsrel.reliability.measures import build_assessment, hazard
 from wdsrel.reliability.rates import BreakRates, resolve_rates
 from wdsrel.reliability.result import Assessment
 
@@ -95,7 +96,7 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
     model = network.model
     if not model.pipe_count:
         raise InputError(f"{network.file.name} has no pipes to size")
-    floor, duration_s = _outage_limit(settings), duration(model, settings.hours)
+    floor, duration_s = _outage_limit(settings), run_duration(model, settings.hours)
     limits = Limits(settings.min_pressure_m, settings.min_velocity_mps, settings.max_velocity_mps)
     pressures = pressure_limits(
         model, limits.min_pressure_m, settings.every_junction, settings.node_limits
@@ -160,12 +161,6 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
     if settings.objective == "cost":
         return found
     return found.with_budget("100%" if settings.budget is None else settings.budget)
-
-
-def duration(model: Model, hours: float | None) -> int:
-    if hours is None:
-        return model.duration_s
-    return round(3600 * require_number("hours", hours, at_least=0, at_most=1e5))
 
 
 def _outage_limit(settings: DesignSettings) -> float:

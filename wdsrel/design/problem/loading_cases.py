@@ -7,7 +7,7 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.core.checks import require_number
 from wdsrel.core.errors import InputError
-from wdsrel.core.units import FLOW_UNITS, Units
+from wdsrel.core.units import FLOW_HEADER_UNITS
 from wdsrel.design.problem.arrays import Check
 from wdsrel.design.problem.pressure_limits import MIN_PRESSURE, NODE_HEADER
 from wdsrel.hydraulics.limits import Limits, stated_rows
@@ -17,8 +17,6 @@ from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.io.table import Column, Table, TableSource
 from wdsrel.io.table_reader import read_table
 
-_FLOW_UNITS = {"lps": 1e-3, "l_per_s": 1e-3, "m3s": 1.0, "m3_per_s": 1.0, "m3_per_h": 1 / 3600}
-_FLOW_UNITS = _FLOW_UNITS | {u.lower(): Units(u).flow_m3s for u in FLOW_UNITS if u != "LPS"}
 _MOST_CASES = 200
 
 
@@ -50,7 +48,7 @@ def loading_cases(
     if peak_factor is not None:
         add("peak", require_number("peak_factor", peak_factor, above=0, at_most=100), {}, math.nan)
     if source is not None:
-        fire = Column("fire_flow", units=_FLOW_UNITS, required=False)
+        fire = Column("fire_flow", units=FLOW_HEADER_UNITS, required=False)
         columns = [
             Column("case"),
             Column("demand_factor", "peak_factor", required=False),

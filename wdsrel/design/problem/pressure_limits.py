@@ -4,18 +4,17 @@ import numpy as np
 
 from wdsrel.core.arrays import Floats
 from wdsrel.core.errors import InputError
-from wdsrel.core.units import FOOT_M
+from wdsrel.core.units import PRESSURE_UNITS
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.table import Column, TableSource
 from wdsrel.io.table_reader import read_table
 
-_PRESSURE_UNITS = {"m": 1.0, "ft": FOOT_M, "psi": 0.70307, "kpa": 0.101972, "bar": 10.1972}
 NODE_HEADER = "(node|junction)(_?id|_name|_index.*)?"
 MIN_PRESSURE = Column(
-    "min_pressure", "(minimum_pressure|min_head|pmin)(_head.*)?", _PRESSURE_UNITS, required=False
+    "min_pressure", "(minimum_pressure|min_head|pmin)(_head.*)?", PRESSURE_UNITS, required=False
 )
 _MAX_PRESSURE = Column(
-    "max_pressure", "(maximum_pressure|max_head|pmax)(_head.*)?", _PRESSURE_UNITS, required=False
+    "max_pressure", "(maximum_pressure|max_head|pmax)(_head.*)?", PRESSURE_UNITS, required=False
 )
 
 

@@ -67,7 +67,7 @@ class ShutdownCheck:
         with contextlib.closing(Deliveries(design, self._scenario, self._unsupplied)) as deliveries:
             for shutdown in map(self._shutdown, segments - 1):
                 flow = np.abs(
-                    deliveries.without(shutdown.links, shutdown.nodes).last_flow_m3s[pipes]
+                    deliveries.without(shutdown.links, shutdown.nodes).last.flow_m3s[pipes]
                 )
                 new, old = (
                     resistance(model, pipes, m.diameter_m[pipes], flow) for m in (design, model)
