@@ -19,7 +19,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 # The batches are the same on any number of threads, so a job may start warm within its batch.
-_BATCH = 16
+_BATCH = 32
 # With fewer link-solutions than this for each thread, opening its project costs more than it saves.
 _WORTH_A_THREAD = 2e4
 # On a smaller network the time goes into Python, which runs one thread at a time.

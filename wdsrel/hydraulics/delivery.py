@@ -7,7 +7,10 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import MOST_STEPS, Instant, Scenario
-from wdsrel.hydraulics.toolkit import NodeValue, solved
+from wdsrel.hydraulics.toolkit import LinkKind, NodeValue, solved
+
+# On a small network, and with many nodes dry, a warm start saves less than its bookkeeping costs.
+_FEWEST_WARM_LINKS, _MOST_WARM_DRY_NODES = 500, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,9 @@ class Deliveries:
         self.model, self.scenario = model, scenario
         self._project = scenario.open(model)
         self._unsupplied = np.empty(0, dtype=int) if unsupplied is None else unsupplied
+        self._warm = False
         self.today = self._run()
+        self._plain = (model.link_kind == LinkKind.PIPE) & ~model.operated & ~model.always_closed
         if self._unsupplied.size:
             self.today = self._mended(self.today, self._unsupplied[:0], self._unsupplied)
 
@@ -38,11 +43,56 @@ class Deliveries:
     def scenario_without(self, links: Ints) -> Scenario:
         return replace(self.scenario, shut=tuple(links.tolist()))
 
+    def rewind(self) -> None:
+        """Forget the flows of earlier shutdowns."""
+        self._warm = False
+
     def without(self, links: Ints, nodes: Ints) -> Delivery:
         """`nodes` are those that the shut links cut off."""
+        if (quick := self._from_the_last_flows(links, nodes)) is not None:
+            return self._mended(quick, links, np.union1d(nodes, self._unsupplied))
         with self._project.without(links.tolist()):
             found = self._run()
         return self._mended(found, links, np.union1d(nodes, self._unsupplied))
+
+    def _from_the_last_flows(self, links: Ints, nodes: Ints) -> Delivery | None:
+        """One instant with only plain pipes shut takes far fewer trials from a nearby solution."""
+        model, project, today = self.model, self._project, self.today
+        small = len(model.link_ids) < _FEWEST_WARM_LINKS or len(nodes) > _MOST_WARM_DRY_NODES
+        if small or self.scenario.duration_s or model.switched_by_pressure:
+            return None
+        dry = np.zeros(len(model.node_ids), dtype=bool)
+        dry[nodes] = True
+        idle = dry[model.start] | dry[model.end]
+        idle[links] = True
+        shut = np.flatnonzero(idle & ~model.always_closed)
+        if not self._plain[shut].all():
+            return None
+        junctions = nodes[nodes < model.junction_count]
+        drawing = junctions[model.mean_demand_m3s[junctions] != 0]
+        with project.without(shut.tolist(), drawing.tolist()):
+            if self._warm:
+                project.switch_pipes(shut, is_open=False)
+                self._warm = project.solve_warm()
+            else:
+                project.start()
+                self._warm = solved(project.solve()[1])
+        instant = project.instant()
+        # A pump or valve that has switched may stay so, and mislead this solution or the next.
+        switched = (instant.is_open != today.last.is_open) | (
+            instant.regulating != today.last.regulating
+        )
+        switched[shut] = False
+        self._warm &= not switched.any()
+        if not self._warm:
+            return None
+        count, flow_m3s = model.junction_count, model.units.flow_m3s
+        short = project.node_values(NodeValue.DEFICIT)[:count] * flow_m3s
+        project.switch_pipes(shut, is_open=True)
+        pressure_m = instant.head_m[:count] - model.elevation_m[:count]
+        return Delivery(
+            today.demand_m3s, short.clip(0, today.demand_m3s), pressure_m, True, instant
+        )
 
     def _mended(self, found: Delivery, links: Ints, nodes: Ints) -> Delivery:
         model, demand_m3s = self.model, self.today.demand_m3s
@@ -64,7 +114,7 @@ class Deliveries:
         project, units, count = self._project, self.model.units, self.model.junction_count
         duration_s = left_s = self.scenario.duration_s
         demand, shortfall, lowest = np.zeros(count), np.zeros(count), np.full(count, np.inf)
-        converged = True
+        converged, self._warm = True, False
         project.start()
         for _ in range(MOST_STEPS):
             converged &= solved(project.solve()[1])

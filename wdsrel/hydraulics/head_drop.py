@@ -47,9 +47,10 @@ class HeadDrops:
 
     @property
     def apply(self) -> bool:
-        """A pressure control, or a valve that holds its inlet, can make a small change large."""
-        sustaining = (self._model.link_kind == LinkKind.PSV) & ~self._model.always_closed
-        return not (self._model.switched_by_pressure or sustaining.any())
+        """A pressure control, or a PSV that throttles, can make a small change large."""
+        model, instant = self._model, self._instant
+        sustaining = (model.link_kind == LinkKind.PSV) & instant.is_open
+        return not (model.switched_by_pressure or sustaining.any())
 
     def transfer_within(
         self, taken: dict[int, float], freed: dict[int, float], shut: set[int], most_m: float

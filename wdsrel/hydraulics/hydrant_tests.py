@@ -9,10 +9,8 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Mask
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Instant, Scenario
-from wdsrel.hydraulics.toolkit import NodeValue, Option, solved
+from wdsrel.hydraulics.toolkit import NodeValue, solved
 
-# EPANET's usual test is on the whole network's flow, which one hydrant hardly changes.
-_HEAD_ERROR_M = 0.002
 # A flow is found when this share of the spare pressure is left, or when it is known to this share.
 _CLOSE_ENOUGH = 0.004
 _POWER = 1.852
@@ -51,8 +49,7 @@ class HydrantTests:
         """Every junction's pressure with this flow at the node; None if it cannot be solved."""
         project, model = self._project, self.model
         with project.drawing(node, flow_m3s):
-            with project.options({Option.HEAD_ERROR: _HEAD_ERROR_M / model.units.length_m}):
-                found = project.solve_warm()
+            found = project.solve_warm()
             if not found:
                 project.start()
                 found = solved(project.solve()[1])

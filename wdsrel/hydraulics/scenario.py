@@ -35,6 +35,8 @@ FEWEST_WORKABLE_TRIALS = 10
 _HARD_CASE_TRIALS = 200.0
 # From nearby flows, a solution takes two or three trials unless something is amiss.
 _WARM_TRIALS = 15
+# EPANET's usual test is on the whole network's flow, which one local change hardly moves.
+_WARM_HEAD_ERROR_M = 0.002
 # An inflow backs off at this head above the highest node, which no real pressure reaches.
 _RELIEF_M = 500.0
 
@@ -155,9 +157,14 @@ class ScenarioProject(Project):
 
     def solve_warm(self) -> bool:
         """Solve the same instant again from the present flows, with no further attempts."""
-        with self.options({Option.TRIALS: _WARM_TRIALS}):
+        error = _WARM_HEAD_ERROR_M / self.model.units.length_m
+        with self.options({Option.TRIALS: _WARM_TRIALS, Option.HEAD_ERROR: error}):
             code = super().solve()[1]
         return solved(code) and (not code or self.trials_used() <= _WARM_TRIALS)
+
+    def switch_pipes(self, pipes: Ints, *, is_open: bool) -> None:
+        """Open or close plain pipes in the present run."""
+        self.set_link_values(LinkValue.STATUS, (pipes + 1).tolist(), [is_open] * len(pipes))
 
     def instant(self) -> Instant:
         model, units = self.model, self.model.units

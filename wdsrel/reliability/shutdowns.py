@@ -65,6 +65,7 @@ class Shutdowns(contextlib.AbstractContextManager):
 
         def job(deliveries: Deliveries, batch: Sequence[int]) -> list[Digest]:
             found = []
+            deliveries.rewind()
             for segment in batch:
                 shutdown = Shutdown.of_segment(self.model, self._isolations, segment)
                 delivery = deliveries.without(shutdown.links, shutdown.nodes)
