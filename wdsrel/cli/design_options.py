@@ -20,6 +20,7 @@ _HEADINGS = {
     "objective": "objective",
     "sizes": "sizes",
     "limits": "limits, in SI whatever the file's units",
+    "guards": "guards",
     "search": "search",
 }
 _READERS: dict[str, dict[str, Any]] = {
@@ -72,6 +73,14 @@ def _add_flags(parser: argparse.ArgumentParser, chosen: list[Field]) -> None:
             help=text.replace("%", "%%"),
             **_READERS[how.kind] | {name: value for name, value in details.items() if value},
         )
+        if how.opposite:
+            groups[how.group].add_argument(
+                how.opposite,
+                dest=setting.name,
+                action="store_false",
+                default=None,
+                help=f"The opposite of --{setting.name}.",
+            )
 
 
 @contextlib.contextmanager

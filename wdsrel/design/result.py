@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wdsrel.core.arrays import Ints
-from wdsrel.core.wording import argument, counted, figure
+from wdsrel.core.wording import argument, counted, figure, some
 from wdsrel.design.settings import LOG_MEASURE, measure_of
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
@@ -27,13 +27,11 @@ _MISSED_TODAY = {
 }
 
 
-def objective_value(assessment: Assessment, objective: str) -> float:
-    """The figure of an assessment that a design's `value` is to be compared with."""
-    return {
-        "reliability": 0.0 - assessment.log_reliability,
-        "customers": assessment.customer_outages_per_year,
-        "cost": assessment.cost,
-    }[objective]
+_PERFORMANCE = {
+    "hydraulic_outages_per_year": "Outages a year, anywhere",
+    "hydraulic_customer_outages_per_year": "Outages a year, average customer",
+    "hydraulic_minutes_lost_per_year": "Minutes lost a year, per customer",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,6 +50,16 @@ class Design(Result):
         they are minus the log of reliability.
     missed_today
         The junctions and pipes that miss a limit already, and so were held to a weaker one.
+    guarded, why_unguarded
+        Whether the design keeps every guard; and if guards were wanted but not kept, the reason.
+    performance
+        For the existing network and the design: the outages and minutes lost with low pressure
+        counted, the hydrants that pass, and the mean age of the water.
+    hydrants
+        By node: whether it passes today and in the design, and whether it is `worse`. None if
+        hydrants are not tested.
+    devices
+        The pipes taken for modelling devices, which a guarded design leaves alone.
     shutdowns
         By segment: the demand not delivered when it is shut, today and in the design. None if
         today's network does not work.
@@ -74,7 +82,12 @@ class Design(Result):
     seconds: float
     stopped: str
     missed_today: pd.DataFrame
+    guarded: bool
+    why_unguarded: str
+    performance: pd.DataFrame
     shutdowns: pd.DataFrame | None
+    hydrants: pd.DataFrame | None
+    devices: tuple[str, ...]
     history: pd.DataFrame
     engine_warnings: tuple[str, ...]
     worker_failures: tuple[str, ...]
@@ -96,6 +109,16 @@ class Design(Result):
     def _measure(self) -> str:
         return measure_of(self.objective, self.settings["failure_model"])
 
+    @property
+    def _existing_value(self) -> float:
+        """The existing network's figure that `value` is to be compared with."""
+        return {
+            "reliability": 0.0 - self.before.log_reliability,
+            "customers": self.before.customer_outages_per_year,
+            "service": self.performance.loc["hydraulic_minutes_lost_per_year", "existing"],
+            "cost": self.before.cost,
+        }[self.objective]
+
     def write_inp(self, path: FilePath) -> None:
         """Write the user's own file with only the changed diameters replaced."""
         self.network.write_inp(path)
@@ -116,8 +139,8 @@ class Design(Result):
 
     def _figures(self) -> dict[str, Any]:
         return {
-            "before": self.before._figures(),
-            "after": self.after._figures(),
+            "before": self.before._figures() | self._performance_figures("existing"),
+            "after": self.after._figures() | self._performance_figures("design"),
             "objective": self.objective,
             "value": self.value,
             "bound": self.bound,
@@ -129,12 +152,25 @@ class Design(Result):
             "missed_today": self._missed_counts(),
             "shutdowns_checked": None if self.shutdowns is None else len(self.shutdowns),
             "shutdowns_worse": None if self.shutdowns is None else self.shutdowns["worse"].sum(),
+            "hydrants_checked": None if self.hydrants is None else len(self.hydrants),
+            "hydrants_worse": None if self.hydrants is None else self.hydrants["worse"].sum(),
+            "guarded": self.guarded,
+            "why_unguarded": self.why_unguarded,
+            "devices": self.devices,
             "engine_warnings": self.engine_warnings,
             "worker_failures": self.worker_failures,
         }
 
+    def _performance_figures(self, column: str) -> dict[str, float]:
+        return {
+            name: int(value) if name.startswith("hydrants") and math.isfinite(value) else value
+            for name, value in self.performance[column].items()
+        }
+
     def _headline(self) -> list[str]:
+        caution = [f"Caution: this design is unguarded, because {self.why_unguarded}."]
         return [
+            *(caution if self.why_unguarded else ()),
             self._gain_sentence(),
             *self._caveats(),
             *self._comparison(),
@@ -144,6 +180,7 @@ class Design(Result):
             *(f"EPANET warns: {warning}" for warning in self.engine_warnings),
             *(f"One candidate was lost: {cause}." for cause in self.worker_failures),
             *self._shutdown_lines(),
+            *self._hydrant_lines(),
         ]
 
     def _money(self, amount: float) -> str:
@@ -154,7 +191,7 @@ class Design(Result):
         if self.objective == "cost":
             gain = f"meets the limits for {self._money(self.after.cost)}"
         else:
-            old = objective_value(self.before, self.objective)
+            old = self._existing_value
             gain = f"takes {self._measure} from {figure(old)} to {figure(self.value)}"
         return (
             f"{self.network.name}: widening {larger:,} and narrowing "
@@ -164,7 +201,7 @@ class Design(Result):
 
     def _caveats(self) -> list[str]:
         lines = []
-        old = objective_value(self.before, self.objective)
+        old = self._existing_value
         if self.objective != "cost" and self.value > old and not math.isclose(self.value, old):
             lines.append(
                 "That is worse than the existing network, which the budget, sizes, groups or "
@@ -193,7 +230,22 @@ class Design(Result):
             "Outages a year, average customer": [figure(a.customer_outages_per_year) for a in both],
             cost: [money(a.cost) for a in both],
         }
-        return [f"  {name:36} {old:>14} {new:>14}" for name, (old, new) in rows.items()]
+        lines = [_row(name, cells) for name, cells in rows.items()]
+        lines.append("With low pressure counted, at the peak hour:")
+        lines += [
+            self._performance_row(label, name, figure) for name, label in _PERFORMANCE.items()
+        ]
+        lines.append("Fire flow and water age:")
+        if self.performance.loc["hydrants_passing"].notna().any():
+            lines.append(self._performance_row("Hydrants that pass", "hydrants_passing", _whole))
+        age = self._performance_row(
+            "Mean water age in the pipes, hours", "mean_water_age_hours", figure
+        )
+        return [*lines, age]
+
+    def _performance_row(self, label: str, name: str, shown: Callable[[float], str]) -> str:
+        values = self.performance.loc[name]
+        return _row(label, [shown(value) if math.isfinite(value) else "-" for value in values])
 
     def _bound_sentence(self) -> str:
         if self.objective == "cost":
@@ -215,9 +267,7 @@ class Design(Result):
         table = self.shutdowns
         if table is None:
             return []
-        which = f"the {len(table):,} segments"
-        if len(table) < self.before.pipes["segment"].nunique():
-            which = f"the {len(table):,} busiest segments"
+        which = f"the {len(table):,} segments with pipes"
         if table["worse"].any():
             rise = table["design_m3s"] - table["today_m3s"]
             units = self.network.model.units
@@ -225,7 +275,7 @@ class Design(Result):
                 f"Caution: shutting {table['worse'].sum():,} of {which} now delivers less water "
                 f"than in the existing network, by up to {figure(rise.max() / units.flow_m3s)} "
                 f"{units.flow} (segment {rise.idxmax()}). "
-                f"{argument('check_shutdowns', True)} prevents this."
+                f"{self._remedy}"
             ]
         else:
             lines = [
@@ -234,6 +284,26 @@ class Design(Result):
         if unsolved := int(table[["today_m3s", "design_m3s"]].isna().any(axis=1).sum()):
             lines.append(f"EPANET could not solve {unsolved:,} of the shutdowns.")
         return lines
+
+    def _hydrant_lines(self) -> list[str]:
+        if self.hydrants is None:
+            return []
+        worse, which = (
+            self.hydrants.index[self.hydrants["worse"]],
+            counted(len(self.hydrants), "hydrant"),
+        )
+        if len(worse):
+            return [
+                f"Caution: {len(worse):,} of the {which} no longer pass, or lose over 5% of their "
+                f"flow ({some(worse)}). {self._remedy}"
+            ]
+        return [f"None of the {which} stops passing, or loses over 5% of a flow that is too low."]
+
+    @property
+    def _remedy(self) -> str:
+        if self.why_unguarded:
+            return "A larger budget or a longer search may avoid this."
+        return f"{argument('guarded', True)} prevents this."
 
     def _charts(self) -> list[Callable[["Axes"], object]]:
         from wdsrel.design.plots import plot_lengths, plot_progress
@@ -259,6 +329,8 @@ class Design(Result):
         own = {
             "changes": self.changes,
             "shutdowns": self.shutdowns,
+            "hydrants": self.hydrants,
+            "performance": self.performance,
             "missed_today": self.missed_today,
         }
         convert = self.network.model.units.for_people
@@ -266,3 +338,11 @@ class Design(Result):
 
     def _other_files(self) -> dict[str, bytes]:
         return {"design.inp": self.network.file.to_bytes()}
+
+
+def _row(name: str, cells: list[str]) -> str:
+    return f"  {name:36} {cells[0]:>14} {cells[1]:>14}"
+
+
+def _whole(count: float) -> str:
+    return f"{count:,.0f}"

@@ -33,6 +33,9 @@ def run_inputs(formulation: Formulation, how: SearchSettings) -> str:
         formulation.before.pipes[_PIPE_FIGURES].to_numpy(float),
         formulation.rates.per_year(problem.diameter_m),
         _plain_settings(formulation.settings),
+        formulation.network.service_weights,
+        (hydrants.nodes, hydrants.required_m3s) if (hydrants := formulation.hydrants) else None,
+        formulation.settings.is_guarded(how.method),
         how.method,
         how.seed,
     )
@@ -42,6 +45,6 @@ def _plain_settings(settings: DesignSettings) -> dict[str, object]:
     """Defaults are left out, so that a new setting does not spoil older checkpoints."""
     given, defaults = settings.recorded(), DesignSettings().recorded()
     # The problem holds these, however they were written.
-    in_problem = ("budget", "diameters")
+    in_problem = ("budget", "diameters", "fire_flow", "guarded")
     names = [s.name for s in fields(settings) if usage(s).kind != "table"]
     return {n: given[n] for n in names if n not in in_problem and given[n] != defaults[n]}

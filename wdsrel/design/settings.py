@@ -24,13 +24,14 @@ if TYPE_CHECKING:
 OBJECTIVES = {
     "reliability": "outages a year",
     "customers": "customer outages a year",
+    "service": "minutes lost a year",
     "cost": "cost",
 }
 LOG_MEASURE = "minus the log of reliability"
 METHODS = ("guided", "paper")
 MOST_WORKERS = 1024
 
-Group = Literal["objective", "sizes", "limits", "search"]
+Group = Literal["objective", "sizes", "limits", "guards", "search"]
 Kind = Literal["text", "number", "whole", "numbers", "switch", "table"]
 
 
@@ -44,6 +45,8 @@ class Usage:
         Its heading in a command's help. None if it has no flag, or one that `assess` shares.
     flag
         By default the setting's name, with dashes.
+    opposite
+        For a switch: the flag that turns it off.
     not_in
         The calls that do not take it.
     """
@@ -54,6 +57,7 @@ class Usage:
     metavar: str | None = None
     choices: Collection[str] | None = None
     flag: str | None = None
+    opposite: str | None = None
     not_in: tuple[str, ...] = ()
 
 
@@ -68,7 +72,8 @@ class DesignSettings:
     objective: str = _setting(
         "reliability",
         "What to seek. 'reliability' is the fewest outages anywhere, 'customers' is the fewest "
-        "customer outages, and 'cost' (not in a sweep) is the cheapest design that meets the "
+        "customer outages, 'service' is the fewest minutes lost with low pressure counted, and "
+        "'cost' (not in a sweep) is the cheapest design that meets the "
         "limits.",
         group="objective",
         choices=OBJECTIVES,
@@ -97,6 +102,20 @@ class DesignSettings:
         kind="number",
         metavar="N",
         not_in=("front",),
+    )
+    customers: TableSource | None = _setting(
+        None,
+        "A table of node, customers, which weighs the junctions in the minutes lost. By default "
+        "each junction's mean demand does.",
+        group="objective",
+        kind="table",
+    )
+    repair_hours: float | None = _setting(
+        None,
+        "How long a repair takes, for the minutes lost. By default 6.",
+        group="objective",
+        kind="number",
+        metavar="H",
     )
     diameters: Sequence[float] | None = _setting(
         None,
@@ -187,14 +206,51 @@ class DesignSettings:
         group="limits",
         kind="switch",
     )
+    guarded: bool | None = _setting(
+        None,
+        "A guarded design makes no shutdown and no hydrant worse, keeps slow pipes small, and "
+        "leaves modelling devices alone. An unguarded one answers the problem of Jun et al. "
+        "(2009). By default a design is guarded, except with the cost objective or the paper's "
+        "method.",
+        group="guards",
+        kind="switch",
+        opposite="--unguarded",
+        not_in=("front",),
+    )
     check_shutdowns: bool | None = _setting(
         None,
-        "With any one segment shut, the design must deliver as much water as the existing "
-        "network. Without this, worse shutdowns are only reported.",
-        group="limits",
+        "No shutdown may deliver less than in the existing network, even in a design that is "
+        "otherwise unguarded; if none is found, that is an error. False turns all the guards off.",
+        group="guards",
         kind="switch",
         not_in=("front",),
     )
+    hydrants: TableSource | Sequence[str] | None = _setting(
+        None,
+        "A table of node, and optionally fire_flow_lps or fire_flow_gpm. By default every junction "
+        "with demand.",
+        group="guards",
+        kind="table",
+    )
+    fire_flow: float | str = _setting(
+        "500 gpm",
+        "The flow that a hydrant must give, such as '31.5 L/s'. A plain number is in the file's "
+        "flow unit, and 0 turns the hydrant tests off.",
+        group="guards",
+        metavar="FLOW",
+    )
+    residual_m: float | str = _setting(
+        14.06,
+        "The pressure that a fire must leave: metres of head, or text such as '20 psi'.",
+        group="guards",
+        metavar="M",
+        flag="--residual",
+    )
+
+    def is_guarded(self, method: str) -> bool:
+        if self.guarded is not None:
+            return bool(self.guarded)
+        return self.objective != "cost" and method != "paper" and self.check_shutdowns is not False
 
     def measure(self, objective: str | None = None) -> str:
         """What a figure of this objective counts. By default the objective is the design's own."""

@@ -1,17 +1,19 @@
-"""From a Formulation to a Design: search, check the answer, and compare its shutdowns."""
+"""From a Formulation to a Design: search, check the answer, and compare it with today."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Ints
-from wdsrel.design.guarded import GuardedSearch
+from wdsrel.design.attempts import Answer, find_design
+from wdsrel.design.guard.guard import Guard, Verdict
 from wdsrel.design.problem.build import Formulation
 from wdsrel.design.problem.lower_bound import checked_bound
-from wdsrel.design.problem.shutdown_check import ShutdownCheck
+from wdsrel.design.problem.size_rules import size_rule_notes
 from wdsrel.design.result import Design
 from wdsrel.design.search.run import Search
-from wdsrel.design.search.stopping import SearchProgress
 from wdsrel.design.verify import checked_network
 from wdsrel.hydraulics.limits import Kind
 from wdsrel.hydraulics.simulator import simulate
@@ -22,35 +24,18 @@ def solve(
     formulation: Formulation,
     search: Search,
     warm_starts: Sequence[Ints] = (),
-    guard: ShutdownCheck | None = None,
+    guard: Guard | None = None,
 ) -> Design:
     formulation.require_attainable()
-    if guard is None and not formulation.no_baseline:
-        guard = ShutdownCheck(formulation)
-    shutdowns: pd.DataFrame | None
-    if guard and formulation.settings.check_shutdowns:
-        progress, network, shutdowns = GuardedSearch(formulation, search, warm_starts, guard).run()
-    else:
-        progress = search.run(formulation.problem, warm_starts)
-        network, shutdowns = progress.finish(lambda: _verified(formulation, progress, guard))
-    return progress.finish(lambda: _design(formulation, network, progress, shutdowns, search))
+    guard = guard or formulation.guard(search.settings.workers)
+    answer = find_design(formulation, search, warm_starts, guard)
+    return answer.progress.finish(lambda: _design(formulation, answer, guard, search))
 
 
-def _verified(
-    formulation: Formulation, progress: SearchProgress, guard: ShutdownCheck | None
-) -> tuple[Network, pd.DataFrame | None]:
-    network = checked_network(formulation, formulation.problem, progress)
-    return network, guard.compare(network.model) if guard else None
-
-
-def _design(
-    formulation: Formulation,
-    network: Network,
-    progress: SearchProgress,
-    shutdowns: pd.DataFrame | None,
-    search: Search,
-) -> Design:
+def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Search) -> Design:
     problem, before, settings = formulation.problem, formulation.before, formulation.settings
+    progress = answer.progress
+    network = checked_network(formulation, problem, progress)
     best = progress.best
     assert best is not None
     after, missed = formulation.assess(network), formulation.missed_today
@@ -62,7 +47,10 @@ def _design(
     changes = after.pipes[["segment", "cut_set", "length_m"]].assign(**columns)
     anew = tuple(f"In the design: {a}" for a in after.assumptions if a not in before.assumptions)
     history = [(evals, secs, value) for _, evals, secs, miss, value in progress.history if not miss]
-    history = [step for step in history if step[2] >= best.value]  # any lower was unsafe
+    today, verdict = _verdicts(formulation, network, answer, guard, search)
+    performance = pd.DataFrame({"design": verdict.figures()})
+    performance.insert(0, "existing", pd.Series(today.figures()) if today else np.nan)
+    kept = size_rule_notes(problem.model) if answer.guarded else []
     return Design(
         before=before,
         after=after,
@@ -78,12 +66,28 @@ def _design(
             [(missed.name(row), Kind(kind).name.lower()) for row, kind in enumerate(missed.kind)],
             columns=["id", "limit"],
         ),
-        shutdowns=shutdowns,
+        guarded=answer.guarded,
+        why_unguarded=answer.why_unguarded,
+        performance=performance.rename_axis("measure"),
+        shutdowns=guard.shutdown_table(verdict) if today else None,
+        hydrants=guard.hydrant_table(verdict) if today else None,
+        devices=tuple(np.array(problem.model.pipe_ids)[problem.model.devices].tolist()),
         history=pd.DataFrame(history, columns=["evaluations", "seconds", "value"]),
         engine_warnings=tuple(simulate(network.model, problem.duration_s).warnings),
         worker_failures=tuple(progress.failures),
-        assumptions=before.assumptions + anew + formulation.assumptions,
+        assumptions=(*before.assumptions, *anew, *formulation.assumptions, *kept, *answer.notes),
         settings={**before.settings, **settings.recorded(), **search.settings.recorded()},
         _choice=best.choice,
         _inputs=formulation.inputs,
     )
+
+
+def _verdicts(
+    formulation: Formulation, network: Network, answer: Answer, guard: Guard, search: Search
+) -> tuple[Verdict | None, Verdict]:
+    """Of the existing network, if it works, and of the design."""
+    if formulation.no_baseline:
+        return None, replace(formulation, network=network).guard(search.settings.workers).today
+    model = formulation.problem.model
+    design = model.with_diameters(network.model.diameter_m[: model.pipe_count])
+    return guard.today, answer.verdict or guard.check(design)

@@ -8,18 +8,19 @@ import pandas as pd
 
 from wdsrel.core.amounts import expand_amounts
 from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.core.wording import some
 from wdsrel.design import version_1
 from wdsrel.design.errors import InterruptedSearch
+from wdsrel.design.guard.guard import Guard
 from wdsrel.design.keywords import read_settings, takes_settings
 from wdsrel.design.problem.build import Formulation
 from wdsrel.design.problem.lower_bound import checked_bound
-from wdsrel.design.problem.shutdown_check import ShutdownCheck
-from wdsrel.design.result import Design, objective_value
+from wdsrel.design.result import Design
 from wdsrel.design.resuming import formulate_for, run_inputs
 from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import INTERRUPTED
 from wdsrel.design.solve import solve
-from wdsrel.design.tables import for_people, outcome_row
+from wdsrel.design.tables import HARM_COLUMNS, for_people, outcome_row
 from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.network.network import Network
@@ -47,7 +48,7 @@ class Sweep(Result):
         design = self._any_design
         existing = None
         if not design.network.model.placeholders.any():
-            existing = design.before.cost, objective_value(design.before, design.objective)
+            existing = design.before.cost, design._existing_value
         return plot_sweep(
             self.points, design.objective, design._measure, existing, design.before._currency, ax
         )
@@ -65,15 +66,19 @@ class Sweep(Result):
         return {"points": self.points.reset_index().to_dict("records")}
 
     def _headline(self) -> list[str]:
-        shown = self.points[["budget", "cost", "reliability", "value", "bound", "shutdowns_worse"]]
+        shown = self.points[["budget", "cost", "reliability", "value", "bound", *HARM_COLUMNS]]
         failed = self.points["failure"][self.points["failure"] != ""]
         design = self._any_design
+        unguarded = [point for point, own in self.designs.items() if own.why_unguarded]
         lines = [
             f"The best design found at each budget. `value` is {design._measure}; with these "
             "pipes and sizes, no design can go below `bound`.",
             for_people(shown, design.before._currency),
             *(f"Point {point}: {cause}" for point, cause in failed.items()),
         ]
+        if unguarded:
+            cause = self.designs[unguarded[0]].why_unguarded
+            lines.insert(0, f"Caution: point {some(unguarded, 20)} is unguarded, because {cause}.")
         if self._cut_short:
             lines.append("The sweep was interrupted, so any larger budgets are missing.")
         return lines
@@ -136,7 +141,7 @@ def sweep(
         lambda: version_1.sweep_inputs(cases, how),
     )
     search = Search(how, checkpoint)
-    guard = None if base.no_baseline else ShutdownCheck(base)
+    guard = base.guard(how.workers)
     designs: dict[int, Design] = {}
     failures: dict[int, str] = {}
     interrupted = False
@@ -168,21 +173,21 @@ def sweep(
     return Sweep(
         points=pd.DataFrame.from_dict(rows, orient="index").rename_axis("point"),
         designs=designs,
-        assumptions=base.before.assumptions + base.assumptions,
+        assumptions=tuple(
+            dict.fromkeys(note for own in designs.values() for note in own.assumptions)
+        ),
         settings={**last.settings, "budget": amounts},
         _cut_short=interrupted,
         _inputs=last._inputs,
     )
 
 
-def _at_budget(
-    case: Formulation, search: Search, earlier: Design | None, guard: ShutdownCheck | None
-) -> Design:
+def _at_budget(case: Formulation, search: Search, earlier: Design | None, guard: Guard) -> Design:
     """The design for one budget, which is never worse than that of the budget before."""
     found = solve(case, search, [earlier._choice] if earlier else [], guard)
-    if earlier is None or found.value <= earlier.value:
+    if earlier is None or found.value <= earlier.value or found.guarded > earlier.guarded:
         return found
-    # A shutdown's loading case has ruled the earlier design out, though it is safe.
+    # A rule that holds only at this budget has ruled the earlier design out.
     return replace(
         earlier,
         budget=found.budget,

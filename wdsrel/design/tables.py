@@ -9,6 +9,14 @@ from wdsrel.core.wording import figure
 from wdsrel.design.result import Design
 from wdsrel.network.prices import money
 
+HARM_COLUMNS = ("guarded", "shutdowns_worse", "hydrants_worse")
+_LATER_MEASURES = (
+    "hydraulic_outages_per_year",
+    "hydraulic_minutes_lost_per_year",
+    "hydrants_passing",
+    "mean_water_age_hours",
+)
+
 
 def outcome_row(design: Design | None, failure: str = "") -> dict[str, Any]:
     """One design as a row of a tidy table."""
@@ -21,7 +29,11 @@ def outcome_row(design: Design | None, failure: str = "") -> dict[str, Any]:
     row: dict[str, Any] = {
         name: np.nan if value is None else value for name, value in numbers.items()
     }
-    return row | {"stopped": figures.get("stopped", ""), "failure": " ".join(failure.split())}
+    row |= {"stopped": figures.get("stopped", ""), "failure": " ".join(failure.split())}
+    later = {name: figures["after"].get(name) for name in _LATER_MEASURES}
+    later["hydrants_worse"] = figures.get("hydrants_worse")
+    row |= {name: np.nan if value is None else value for name, value in later.items()}
+    return row | {"guarded": figures.get("guarded", False)}
 
 
 def for_people(table: pd.DataFrame, currency: str, digits: int = 3) -> str:
@@ -30,6 +42,6 @@ def for_people(table: pd.DataFrame, currency: str, digits: int = 3) -> str:
         column: lambda value: figure(value, digits) for column in table.select_dtypes(float)
     }
     formats |= {column: money for column in ("budget", "cost") if column in formats}
-    formats["shutdowns_worse"] = "{:.0f}".format
+    formats |= dict.fromkeys(("shutdowns_worse", "hydrants_worse"), "{:.0f}".format)
     text = table.to_string(formatters=formats, na_rep="-", max_colwidth=30)
     return f"{text}\nMoney is in {currency}." if currency else text

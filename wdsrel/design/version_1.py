@@ -4,12 +4,15 @@ Those files exist, so the fingerprints here must never change.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from wdsrel.core.arrays import Ints
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.build import Formulation, formulate
 from wdsrel.design.settings import DesignSettings, SearchSettings
+from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import version_1_fingerprint
 from wdsrel.network.network import Network
 from wdsrel.report.result import plain
@@ -23,7 +26,9 @@ OUT_OF_DATE = (
 
 def formulate_as_first_released(network: Network, settings: DesignSettings) -> Formulation:
     """The problem as the first release stated it. Any rule added since is turned off here."""
-    return formulate(network, settings)
+    if (ends := network.layer.ends_by_row_order) is not None:
+        network = replace(network, layer=replace(network.layer, ends=ends))
+    return formulate(network, replace(settings, guarded=False))
 
 
 def optimize_inputs(formulation: Formulation, how: SearchSettings) -> str:
@@ -53,8 +58,17 @@ def study_inputs(cases: Sequence[tuple[Formulation, SearchSettings]]) -> str:
     return version_1_fingerprint(identities)
 
 
-def search_section(problem: Problem, repair_seed: int | None) -> str:
-    return f"{_problem_inputs(problem)}:{False if repair_seed is None else repair_seed}"
+def search_section(problem: Problem) -> str:
+    return f"{_problem_inputs(problem)}:False"
+
+
+def stored_designs(checkpoint: Checkpoint, problem: Problem) -> list[Ints]:
+    """The best designs of a search that checked shutdowns in stages, to go on from."""
+    if checkpoint.begun_in_version != 1:
+        return []
+    stages = [own for own in checkpoint.sections.values() if "outcomes" in own]
+    found = [np.array(stage["best"][0]) for stage in stages if stage["best"]]
+    return [choice for choice in found if problem.spare(choice) >= 0]
 
 
 def _guarded(formulation: Formulation) -> bool:

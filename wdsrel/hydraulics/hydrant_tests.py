@@ -32,7 +32,8 @@ class HydrantTests:
     """One project, in which every other demand is fixed. `today` has no fire."""
 
     def __init__(self, model: Model, scenario: Scenario) -> None:
-        self.model, self._project = model, scenario.open(model)
+        self.model, self.scenario = model, scenario
+        self._project = scenario.open(model)
         self._project.start()
         self.converged = solved(self._project.solve()[1])
         self.today = self._project.instant()

@@ -1,6 +1,7 @@
 """A network as EPANET understands it: plain SI arrays, and the text that reopens it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import networkx as nx
 import numpy as np
@@ -24,6 +25,8 @@ from wdsrel.hydraulics.toolkit import (
 from wdsrel.io.inp import InpFile, format_number
 
 PLACEHOLDER_M = 0.002
+# A connector is shorter than so many diameters, and so many times wider than any longer pipe.
+_CONNECTOR_LENGTH, _CONNECTOR_WIDTH = 50, 1.5
 _WATER_VISCOSITY_M2S = 1.022e-6
 
 
@@ -35,6 +38,7 @@ class Model:
     units: Units
     headloss: Headloss
     viscosity_m2s: float
+    demand_multiplier: float
     duration_s: int
     step_s: int
 
@@ -74,6 +78,15 @@ class Model:
     def placeholders(self) -> Mask:
         """The pipes too thin to be real, which design files use for a size not yet chosen."""
         return self.diameter_m[: self.pipe_count] < PLACEHOLDER_M
+
+    @cached_property
+    def devices(self) -> Mask:
+        """Pipes that stand for something else: dummies, and short, very wide connectors."""
+        count = self.pipe_count
+        diameter_m, length_m = self.diameter_m[:count], self.length_m[:count]
+        short = length_m < _CONNECTOR_LENGTH * diameter_m
+        widest_main_m = diameter_m[~short].max(initial=0) or np.inf
+        return self.placeholders | (short & (diameter_m > _CONNECTOR_WIDTH * widest_main_m))
 
     @property
     def pipe_ids(self) -> tuple[str, ...]:
@@ -125,6 +138,7 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
         units=units,
         headloss=Headloss(int(project.option(Option.HEADLOSS))),
         viscosity_m2s=project.option(Option.VISCOSITY) * _WATER_VISCOSITY_M2S,
+        demand_multiplier=project.option(Option.DEMAND_MULTIPLIER),
         duration_s=project.time(Time.DURATION),
         step_s=project.time(Time.HYDRAULIC_STEP),
         node_ids=tuple(map(file.text, each("getnodeid", nodes, "s"))),

@@ -5,6 +5,8 @@ full headloss law. Its change then acts on the rest like a *head source* in that
 effects of several sources add. This only ranks moves: EPANET judges every design.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -44,6 +46,11 @@ def exponent(model: Model) -> float:
     return 1.852 if model.headloss == Headloss.HAZEN_WILLIAMS else 2.0
 
 
+def regulators_of(model: Model) -> Ints:
+    """The valves that can hold a pressure or a flow."""
+    return np.flatnonzero((model.link_kind >= LinkKind.PRV) & (model.link_kind <= LinkKind.FCV))
+
+
 class Equations:
     """The structure of a network's linear equations, which no diameter changes."""
 
@@ -65,11 +72,18 @@ class Equations:
             (signs, (np.concatenate([self.start, self.end]), np.tile(links, 2))),
             shape=(size + 1, len(links)),
         )
-        self.probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(links), _PROBES))
 
-    def matrix(self, at_start: Floats, at_end: Floats) -> sparse.csc_array:
+    @cached_property
+    def probes(self) -> Floats:
+        return np.random.default_rng(0).choice([-1.0, 1.0], (len(self.start), _PROBES))
+
+    def matrix(
+        self, at_start: Floats, at_end: Floats, outflow_slope: Floats | None
+    ) -> sparse.csc_array:
         """Net outflow by head, where a link's flow is at_start * H[start] - at_end * H[end]."""
         grounding = np.full(self.size + 1, 1e-12)
+        if outflow_slope is not None:
+            grounding[:-1] += outflow_slope
         values = np.concatenate([at_start, -at_end, -at_start, at_end, grounding])
         data = np.bincount(self._slot, values[self._free])
         return sparse.csc_array((data, self._indices, self._indptr), shape=(self.size + 1,) * 2)
@@ -79,8 +93,15 @@ class Linearisation:
     """The response of one instant to head sources in pipes. A source is extra headloss."""
 
     def __init__(
-        self, equations: Equations, diameter_m: Floats, head: Floats, flow: Floats, regulating: Mask
+        self,
+        equations: Equations,
+        diameter_m: Floats,
+        head: Floats,
+        flow: Floats,
+        regulating: Mask,
+        outflow_slope: Floats | None = None,
     ) -> None:
+        """`outflow_slope` is the extra flow that each junction draws for each metre of head."""
         model = equations.model
         self.equations, self.flow = equations, flow
         pipes, power = np.arange(len(diameter_m)), exponent(model)
@@ -99,7 +120,7 @@ class Linearisation:
         self._at_end[active] = np.where(np.isin(kind, (LinkKind.PRV, LinkKind.PBV)), _FREE, _SHUT)
         self.conductance[active] = _SHUT
         self._factors = splu(
-            equations.matrix(self._at_start, self._at_end),
+            equations.matrix(self._at_start, self._at_end, outflow_slope),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0.0,
             relax=1,
@@ -131,9 +152,13 @@ class Linearisation:
             -on_flows[links, columns] * self._at_end[links],
         )
         weights[-1] = 0
-        adjoint = self._factors.solve(weights, trans="T")
+        adjoint = self.adjoint(weights)
         across = adjoint[equations.start[pipes]] - adjoint[equations.end[pipes]]
         return (across - on_flows[pipes]) * self.conductance[pipes, None]
+
+    def adjoint(self, on_heads: Floats) -> Floats:
+        """How weighted sums of heads change with a flow put in at each junction."""
+        return self._factors.solve(on_heads, trans="T")
 
     def leverage(self, pipes: Ints) -> Floats:
         """The share of a pipe's extra headloss that it keeps: 1 where no other path exists."""

@@ -10,13 +10,16 @@ from wdsrel.core.amounts import resolve_amount
 from wdsrel.core.arrays import Floats, Mask
 from wdsrel.core.checks import require_choice, require_number
 from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.core.quantities import flow_m3s
 from wdsrel.core.wording import argument, counted, figure, some
+from wdsrel.design.guard.guard import Guard
 from wdsrel.design.problem.arrays import Check, Problem, nearest_choice
 from wdsrel.design.problem.baseline import why_no_baseline
 from wdsrel.design.problem.branches import possible_sizes
 from wdsrel.design.problem.groups import group_leaders
 from wdsrel.design.problem.loading_cases import loading_cases
 from wdsrel.design.problem.pressure_limits import pressure_limits
+from wdsrel.design.problem.size_rules import widest_sizes
 from wdsrel.design.problem.sizes import changeable_pipes, offered_sizes, size_table
 from wdsrel.design.settings import LOG_MEASURE, OBJECTIVES, DesignSettings
 from wdsrel.hydraulics.limits import Limits, Rows, relative_to_today, stated_rows
@@ -25,10 +28,11 @@ from wdsrel.hydraulics.peak import run_duration
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.output import input_files
+from wdsrel.network.hydrants import Hydrants, read_hydrants
 from wdsrel.network.network import Network, require_network
 from wdsrel.network.prices import Catalog, money, read_catalog
 from wdsrel.reliability.consequences import Consequences
-from wdsrel.reliability.measures import build_assessment, hazard
+from wdsrel.reliability.measures import REPAIR_HOURS, build_assessment, hazard, service_shares
 from wdsrel.reliability.rates import BreakRates, resolve_rates
 from wdsrel.reliability.result import Assessment
 
@@ -47,6 +51,8 @@ class Formulation:
     missed_today: Rows
     assumptions: tuple[str, ...]
     no_baseline: str
+    hydrants: Hydrants | None
+    within_size_rules: Mask  # the sizes that a guarded design may take
 
     @property
     def inputs(self) -> tuple[Path, ...]:
@@ -55,11 +61,24 @@ class Formulation:
             self.settings.groups,
             self.settings.node_limits,
             self.settings.loading_cases,
+            self.settings.hydrants,
         )
         return self.before._inputs + input_files(*tables)
 
     def assess(self, network: Network) -> Assessment:
         return _assess(network, self.settings, self.consequences, self.rates, self.catalog)
+
+    def guard(self, workers: int | None) -> Guard:
+        return Guard(
+            self.network,
+            self.consequences,
+            self.rates,
+            self.hydrants,
+            self.problem.duration_s,
+            self.settings.min_pressure_m,
+            self.settings.repair_hours,
+            workers,
+        )
 
     def with_budget(self, budget: float | str) -> "Formulation":
         if (
@@ -93,7 +112,13 @@ class Formulation:
 def formulate(network: Network, settings: DesignSettings) -> Formulation:
     require_network(network)
     require_choice("objective", settings.objective, OBJECTIVES)
+    network = network.with_customers(settings.customers)
     model = network.model
+    if settings.repair_hours is not None:
+        require_number("repair_hours", settings.repair_hours, above=0, at_most=1000)
+    hydrants = None
+    if flow_m3s("fire_flow", settings.fire_flow, model.units):
+        hydrants = read_hydrants(model, settings.hydrants, settings.fire_flow, settings.residual_m)
     if not model.pipe_count:
         raise InputError(f"{network.file.name} has no pipes to size")
     floor, duration_s = _outage_limit(settings), run_duration(model, settings.hours)
@@ -138,6 +163,9 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
         _require_a_size(model, allowed, "misses the velocity limits, as the pipe's flow is fixed")
     if settings.objective == "customers":
         outages = breaks * consequences.demand_share[segment, None]
+    elif settings.objective == "service":
+        minutes = 60 * (settings.repair_hours or REPAIR_HOURS)
+        outages = breaks * minutes * service_shares(network, consequences)[segment, None]
     else:
         outages = np.where(consequences.cut_set[segment, None], hazards, 0.0)
     tables = np.zeros((2, *allowed.shape))
@@ -154,13 +182,40 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
     )
     problem = Problem(model, checks, diameter_m, allowed, leader, value, weight, floor, start)
     notes = _notes(model, settings, catalog, sizes, duration_s, no_baseline)
+    notes += hydrants.assumptions if hydrants else ()
+    ruled = _within_size_rules(problem, widest_sizes(model, today, limits.min_velocity_mps))
     missed = missed.only(np.full(len(missed), not strict))
     found = Formulation(
-        network, settings, problem, before, consequences, rates, catalog, missed, notes, no_baseline
+        network,
+        settings,
+        problem,
+        before,
+        consequences,
+        rates,
+        catalog,
+        missed,
+        notes,
+        no_baseline,
+        hydrants,
+        ruled,
     )
     if settings.objective == "cost":
         return found
     return found.with_budget("100%" if settings.budget is None else settings.budget)
+
+
+def _within_size_rules(problem: Problem, widest_m: Floats) -> Mask:
+    """A pipe that must change, and has no size within its rule, takes the smallest."""
+    model, ruled = problem.model, problem.allowed.copy()
+    within = problem.diameter_m <= widest_m[:, None]
+    kept = problem.diameter_m == model.diameter_m[: model.pipe_count, None]
+    within[model.devices] = kept[model.devices]
+    np.logical_and.at(ruled, problem.leader, within)
+    stuck = np.flatnonzero(~ruled.any(axis=1))
+    ruled[stuck, np.where(model.devices, problem.start, problem.allowed.argmax(axis=1))[stuck]] = (
+        True
+    )
+    return ruled
 
 
 def _outage_limit(settings: DesignSettings) -> float:
@@ -188,7 +243,8 @@ def _assess(
     rates: BreakRates,
     catalog: Catalog,
 ) -> Assessment:
-    listed = {name: getattr(settings, name) for name in ("break_rates", "failure_model", "catalog")}
+    names = ("break_rates", "failure_model", "catalog", "customers", "repair_hours")
+    listed = {name: getattr(settings, name) for name in names}
     return build_assessment(network, consequences, rates, settings.failure_model, catalog, listed)
 
 

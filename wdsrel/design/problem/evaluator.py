@@ -1,5 +1,6 @@
 """Judge candidate designs with EPANET."""
 
+import contextlib
 import math
 import time
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.design.problem.arrays import Problem
+from wdsrel.design.problem.predicted import PredictedLimits
 from wdsrel.hydraulics.limits import Rows
 from wdsrel.hydraulics.simulator import Run, Simulator
 
@@ -42,6 +44,7 @@ class Trial(Candidate):
 
     runs: list[Run]
     margin: Floats
+    predicted: PredictedLimits | None = None  # their margins come after those of the checks
 
     @property
     def run(self) -> Run:
@@ -58,12 +61,21 @@ class Trial(Candidate):
 class Evaluator:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self.predicted: PredictedLimits | None = None
         self.simulators = [Simulator(problem.model, check.scenario) for check in problem.checks]
         self.evaluations, self.slowest_s = 0, 0.0
 
     def close(self) -> None:
         for simulator in self.simulators:
             simulator.close()
+
+    def value(self, choice: Ints) -> float:
+        """The objective, with the price of the predicted limits that may be missed."""
+        value, predicted = self.problem.total_value(choice), self.predicted
+        if predicted is not None and (priced := np.isfinite(predicted.price)).any():
+            margins = predicted.margins(choice[self.problem.leader])[priced]
+            value -= float(predicted.price[priced] @ margins.clip(max=0))
+        return value
 
     def evaluate(self, choice: Ints, *, give_up_at: float = math.inf) -> Trial:
         """Simulate a choice, up to the first step that misses a limit by over `give_up_at`."""
@@ -81,9 +93,18 @@ class Evaluator:
             violation -= float(np.minimum(own, 0).sum())
             if violation > give_up_at:
                 break
+        if self.predicted is not None:
+            own = self.predicted.margins(choice[problem.leader])
+            violation -= float(own[np.isinf(self.predicted.price)].clip(max=0).sum())
+            margin = np.concatenate([margin, own])
         self.evaluations += 1
         self.slowest_s = max(self.slowest_s, time.monotonic() - began)
-        return Trial(choice, problem.total_value(choice), violation, runs, margin)
+        return Trial(choice, self.value(choice), violation, runs, margin, self.predicted)
+
+
+def meets_limits(problem: Problem, choice: Ints) -> bool:
+    with contextlib.closing(Evaluator(problem)) as evaluator:
+        return evaluator.evaluate(choice).feasible
 
 
 def _run(simulator: Simulator, rows: Rows, diameter_m: Floats, give_up_at: float) -> Run:

@@ -68,12 +68,11 @@ class BulkResize:
 
     def retreat(self, trial: Trial, prediction: Prediction | None) -> Ints:
         """Give up the changes to blame, and the largest others if blame alone is not working."""
-        problem = self._problem
         changed = np.flatnonzero(trial.choice != self._origin)
         kept = np.ones(len(changed), dtype=bool)
         missed = np.flatnonzero(trial.margin < 0)
         if prediction is not None and missed.size and changed.size:
-            prediction.consider(changed, problem.diameter_m[changed, self._origin[changed]])
+            prediction.consider(changed, self._origin[changed])
             rows = prediction.worst_rows(missed, trial.margin[missed], _MOST_BLAMED_ROWS)
             kept = ~_moves_to_blame(prediction.effects(rows), -trial.margin[rows])
         if kept.all() or trial.violation > _SLOW_REPAIR * self._violation:

@@ -40,17 +40,13 @@ class Journal:
         workers: Workers,
         progress: SearchProgress,
         checkpoint: Checkpoint,
-        repair_seed: int | None,
     ) -> None:
         self.local = workers.local
         self.salvaged: list[Ints] = []  # the best designs of a stored search that cannot go on
         self._workers = workers
         self._progress = progress
         self._checkpoint = checkpoint
-        self._repair_seed = repair_seed
         self._name = f"search {self.local.problem.fingerprint}"
-        if repair_seed is not None:
-            self._name += f", repair {int(repair_seed)}"
         self._start: dict[str, Any] = {}
         self._outcomes: list[Outcome] = []
         self._replay: list[Outcome] = []
@@ -77,7 +73,7 @@ class Journal:
         """The engine has been corrected since, so the stored verdicts are checked first."""
         if self._checkpoint.begun_in_version != 1:
             return None
-        name = version_1.search_section(self.local.problem, self._repair_seed)
+        name = version_1.search_section(self.local.problem)
         saved = self._checkpoint.sections.get(name)
         if saved is None:
             return None

@@ -15,10 +15,10 @@ from random import Random
 import numpy as np
 from deap import base, tools
 
+from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.branches import fixed_flow_pipes
 from wdsrel.design.problem.evaluator import Candidate
-from wdsrel.design.search.checkpoint import Journal
-from wdsrel.design.search.local_search import MOST_EVALUATIONS, Task
+from wdsrel.design.search.local_search import MOST_EVALUATIONS, Task, TaskRunner
 from wdsrel.design.search.population import GeneticState, Individual, Offspring
 from wdsrel.design.search.randomness import drawing_on
 from wdsrel.design.search.stopping import REPAIR_PROGRESS, SearchProgress
@@ -51,10 +51,19 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 48, 400
 _PATIENCE_LINK_STEPS = 4e6
 
 
+def patience(problem: Problem, limited: bool) -> int:
+    """Tasks without progress before giving up: fewer where each simulation is slow."""
+    if limited:
+        return max(_LIMITED_PATIENCE, _LIMITED_PATIENCE_PER_PIPE * len(problem.free))
+    steps = problem.duration_s // problem.model.step_s + 1
+    affordable = _PATIENCE_LINK_STEPS / (steps * len(problem.model.link_ids))
+    return int(np.clip(affordable, _LEAST_PATIENCE, _MOST_PATIENCE))
+
+
 class GeneticSearch:
     def __init__(
         self,
-        workers: Journal,
+        workers: TaskRunner,
         progress: SearchProgress,
         state: GeneticState,
         seed: int,
@@ -80,15 +89,9 @@ class GeneticSearch:
 
     @property
     def patience(self) -> int:
-        """Tasks without progress before giving up: fewer where each simulation is slow."""
-        problem = self.problem
-        if self._repair_only:
-            return _REPAIR_PATIENCE
-        if self.progress.limited:
-            return max(_LIMITED_PATIENCE, _LIMITED_PATIENCE_PER_PIPE * len(problem.free))
-        steps = problem.duration_s // problem.model.step_s + 1
-        affordable = _PATIENCE_LINK_STEPS / (steps * len(problem.model.link_ids))
-        return int(np.clip(affordable, _LEAST_PATIENCE, _MOST_PATIENCE))
+        return (
+            _REPAIR_PATIENCE if self._repair_only else patience(self.problem, self.progress.limited)
+        )
 
     def advance(self) -> None:
         """One round: replace mature offspring, improve all of them, and gather the gains."""
@@ -179,6 +182,7 @@ class GeneticSearch:
     def _merge(self, parent: Candidate, candidates: list[Candidate]) -> Candidate:
         """Lay the changes from separate windows over the best one, all at once if EPANET agrees."""
         best, *rest = sorted(candidates, key=lambda candidate: candidate.rank)
+        value = self.workers.local.evaluator.value
         pending = [rest] if parent.feasible and rest else []
         while (
             pending
@@ -189,7 +193,7 @@ class GeneticSearch:
             for candidate in group:
                 changed = candidate.choice != parent.choice
                 merged = np.where(changed, candidate.choice, choice)
-                lower = self.problem.total_value(merged) < self.problem.total_value(choice)
+                lower = value(merged) < value(choice)
                 if lower and self.problem.spare(merged) >= 0:
                     choice = merged
             if choice is best.choice:

@@ -3,8 +3,9 @@
 import itertools
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -65,6 +66,14 @@ class Outcome:
     evaluations: int
 
 
+class TaskRunner(Protocol):
+    """What a search needs of its workers."""
+
+    local: "LocalSearch"
+
+    def map(self, tasks: Sequence[Task], *, quick: bool = False) -> Iterator[Outcome]: ...
+
+
 class LocalSearch:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -94,7 +103,7 @@ class LocalSearch:
             proposals = self._steps(trial, task, window[:LARGEST_WINDOW], capacity, rng, deadline)
         choice = next(proposals)
         for left in reversed(range(task.evaluations - 1)):
-            gains = not best.feasible or self.problem.total_value(choice) < best.value
+            gains = not best.feasible or self.evaluator.value(choice) < best.value
             if not gains or (choice == trial.choice).all() or time.monotonic() > deadline:
                 break
             trial = self.evaluator.evaluate(
@@ -109,14 +118,12 @@ class LocalSearch:
     def _bulk_resizes(
         self, trial: Trial, task: Task, window: Ints, capacity: float, rng: np.random.Generator
     ) -> Proposals:
-        options = self._within(trial, window, rng.choice(_BULK_REACHES))
+        options = self.within(trial, window, rng.choice(_BULK_REACHES))
         options[list(task.held)] = False
         resize = BulkResize(self.problem, trial, options, capacity, rng)
         trial = yield resize.choice()
         while True:
-            trial = yield resize.retreat(
-                trial, self._prediction(trial) if trial.converged else None
-            )
+            trial = yield resize.retreat(trial, self.predict(trial) if trial.converged else None)
 
     def _steps(
         self,
@@ -129,20 +136,20 @@ class LocalSearch:
     ) -> Proposals:
         problem, repairing = self.problem, not trial.feasible
         reach = rng.choice(_REPAIR_REACHES if repairing else _STEP_REACHES)
-        options = self._within(trial, window, reach)
+        options = self.within(trial, window, reach)
         caution = rng.choice(_CAUTIONS)
         for step in itertools.count():
             choice = trial.choice.copy()
             if trial.converged:
-                prediction = self._prediction(trial)
+                prediction = self.predict(trial)
                 if repairing:
-                    options |= self._remedies(trial, prediction, reach)
+                    options |= self.remedies(trial, prediction, reach)
                 options[list(task.held)] = False
-                pipes, sizes = self._moves(trial, prediction, options)
+                pipes, sizes = self.moves(trial, prediction, options)
                 if pipes.size:
-                    cost, weight = self._priced(choice, pipes, sizes, caution)
+                    cost, weight = self.priced(choice, pipes, sizes, caution)
                     spare = capacity - problem.total_weight(choice)
-                    slack = trial.margin + _OVERSHOOT * step * np.minimum(trial.margin, 0)
+                    slack = trial.margin + _OVERSHOOT * step * missed_margins(trial, prediction)
                     programme = MoveProgramme(
                         prediction, pipes, cost, weight, spare, slack, deadline
                     )
@@ -151,7 +158,7 @@ class LocalSearch:
             trial = yield choice
             caution = max(_CAUTION_GROWTH * caution, _LEAST_LATER_CAUTION)
 
-    def _priced(
+    def priced(
         self, choice: Ints, pipes: Ints, sizes: Ints, caution: float
     ) -> tuple[Floats, Floats]:
         problem = self.problem
@@ -163,10 +170,10 @@ class LocalSearch:
         typical = np.median(stakes[stakes > 0]) if stakes.any() else 1.0
         return value + caution * typical * (1 + np.abs(steps)) / 2, weight.astype(float)
 
-    def _prediction(self, trial: Trial) -> Prediction:
+    def predict(self, trial: Trial) -> Prediction:
         return Prediction(self.problem, self.equations, trial)
 
-    def _within(self, trial: Trial, pipes: Ints, reach: int) -> Mask:
+    def within(self, trial: Trial, pipes: Ints, reach: int) -> Mask:
         """The sizes of these pipes that are at most `reach` steps from the trial's."""
         problem = self.problem
         options = np.zeros_like(problem.allowed)
@@ -176,20 +183,25 @@ class LocalSearch:
         options[pipes] = problem.allowed[pipes] & (steps <= reach)
         return options
 
-    def _moves(self, trial: Trial, prediction: Prediction, options: Mask) -> tuple[Ints, Ints]:
+    def moves(self, trial: Trial, prediction: Prediction, options: Mask) -> tuple[Ints, Ints]:
         pipes, sizes = np.nonzero(options & (np.arange(options.shape[1]) != trial.choice[:, None]))
         if pipes.size:
-            prediction.consider(pipes, self.problem.diameter_m[pipes, sizes])
+            prediction.consider(pipes, sizes)
         return pipes, sizes
 
-    def _remedies(self, trial: Trial, prediction: Prediction, reach: int) -> Mask:
+    def remedies(self, trial: Trial, prediction: Prediction, reach: int) -> Mask:
         """Sizes for the pipes, anywhere in the network, that do most for the missed limits."""
-        missed = np.flatnonzero(trial.margin < 0)
+        missed = np.flatnonzero(missed_margins(trial, prediction))
         useful = self.problem.free[:0]
         if missed.size:
-            pipes, _ = self._moves(trial, prediction, self._within(trial, self.problem.free, 1))
+            pipes, _ = self.moves(trial, prediction, self.within(trial, self.problem.free, 1))
             rows = prediction.worst_rows(missed, trial.margin[missed], _MOST_REMEDIED_ROWS)
             most = min(len(pipes), max(_LEAST_REMEDIES_EACH, _REMEDIES_IN_ALL // len(rows)))
             strongest = np.argpartition(-prediction.effects(rows), most - 1, axis=1)[:, :most]
             useful = np.unique(pipes[strongest])
-        return self._within(trial, useful, reach)
+        return self.within(trial, useful, reach)
+
+
+def missed_margins(trial: Trial, prediction: Prediction) -> Floats:
+    """The negative margins of the limits that must hold; 0 for the rest."""
+    return np.where(np.isinf(prediction.price), np.minimum(trial.margin, 0), 0)

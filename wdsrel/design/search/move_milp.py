@@ -61,7 +61,10 @@ class MoveProgramme:
         spare: float,
         slack: Floats,
         deadline: float,
+        negligible: float = _NEGLIGIBLE,
+        penalty: float = _PENALTY,
     ) -> None:
+        self._negligible, self._penalty = negligible, penalty
         self._prediction, self._slack, self._deadline = prediction, slack, deadline
         self._count = count = len(pipes)
         self._moves = np.arange(count, dtype=np.int32)
@@ -72,12 +75,14 @@ class MoveProgramme:
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.01))
         highs.addVars(count, np.zeros(count), np.ones(count))
-        highs.changeColsCost(count, self._moves, cost / (np.abs(cost).max() or 1.0))
+        self._cost_unit = float(np.abs(cost).max()) or 1.0
+        self._binding = np.empty(0, dtype=bool)  # by row: whether its limit must hold
+        highs.changeColsCost(count, self._moves, cost.astype(float) / self._cost_unit)
         starts = np.flatnonzero(np.diff(pipes, prepend=-1)).astype(np.int32)
         ones = np.ones(len(starts))
         highs.addRows(len(starts), 0 * ones, ones, count, starts, self._moves, np.ones(count))
         if np.isfinite(spare) and weight.any():
-            self._add_rows(-weight[None], np.array([spare]), negligible=0)
+            self._add_rows(-weight[None], np.array([spare]), np.array([np.inf]), negligible=0)
 
     def solve(self, rng: np.random.Generator, *, branch: bool) -> Mask:
         """Round the relaxation: by branch and bound on its doubtful core, or faster by diving."""
@@ -145,11 +150,13 @@ class MoveProgramme:
                 break
             missed = self._prediction.worst_rows(missed, left[missed], _FIRST_ROWS + included // 2)
             self._included[missed] = True
-            self._add_rows(self._prediction.effects(missed), self._slack[missed], _NEGLIGIBLE)
-        return amounts, float(solution[self._count :].sum())
+            effects, price = self._prediction.effects(missed), self._prediction.price[missed]
+            self._add_rows(effects, self._slack[missed], price, self._negligible)
+        shortfall = solution[self._count :]
+        return amounts, float(shortfall[self._binding[: len(shortfall)]].sum())
 
-    def _add_rows(self, effect: Floats, slack: Floats, negligible: float) -> None:
-        """Require slack + effect @ moves >= 0, or pay for the shortfall."""
+    def _add_rows(self, effect: Floats, slack: Floats, price: Floats, negligible: float) -> None:
+        """Require slack + effect @ moves >= 0, or pay for the shortfall: its `price`, if finite."""
         highs, count, first = self._highs, len(slack), self._highs.getNumRow()
         scale = np.abs(effect).max(axis=1).clip(1e-9)
         effect, lowest = effect / scale[:, None], (-slack / scale).clip(-1e6, 1e6)
@@ -158,11 +165,11 @@ class MoveProgramme:
         ones, unbounded = np.ones(count), np.full(count, highspy.kHighsInf)
         values = effect[rows, columns]
         each, columns = np.arange(count, dtype=np.int32), columns.astype(np.int32)
+        penalty = np.where(np.isinf(price), self._penalty, price * scale / self._cost_unit)
+        self._binding = np.append(self._binding, np.isinf(price))
         self._complete &= accepted(
             highs.addRows(count, lowest, unbounded, len(rows), starts, columns, values),
-            highs.addCols(
-                count, _PENALTY * ones, 0 * ones, unbounded, count, each, first + each, ones
-            ),
+            highs.addCols(count, penalty, 0 * ones, unbounded, count, each, first + each, ones),
         )
 
     def _bound(self, moves: Ints, low: Floats | float, high: float | None = None) -> None:

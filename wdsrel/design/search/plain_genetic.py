@@ -6,8 +6,7 @@ import numpy as np
 from deap import algorithms, base, tools
 
 from wdsrel.design.problem.evaluator import Candidate
-from wdsrel.design.search.checkpoint import Journal
-from wdsrel.design.search.local_search import Task
+from wdsrel.design.search.local_search import Task, TaskRunner
 from wdsrel.design.search.population import GeneticState, Individual
 from wdsrel.design.search.randomness import drawing_on
 from wdsrel.design.search.stopping import SearchProgress
@@ -30,7 +29,7 @@ class PaperSearch:
     patience = _PATIENCE_GENERATIONS * POPULATION
 
     def __init__(
-        self, workers: Journal, progress: SearchProgress, state: GeneticState, seed: int
+        self, workers: TaskRunner, progress: SearchProgress, state: GeneticState, seed: int
     ) -> None:
         self.workers, self.progress, self.seed = workers, progress, seed
         self.problem = problem = workers.local.problem

@@ -63,18 +63,14 @@ class Search:
         with one_blas_thread(), contextlib.closing(local.evaluator), contextlib.closing(workers):
             yield workers
 
-    def run(
-        self, problem: Problem, warm_starts: Sequence[Ints] = (), *, repair_only: bool = False
-    ) -> SearchProgress:
-        """Search until a limit or a stall. `repair_only` mends and polishes the start, no more."""
+    def run(self, problem: Problem, warm_starts: Sequence[Ints] = ()) -> SearchProgress:
+        """Search until a limit or a stall."""
         progress = self.new_progress(problem.relaxation.bound)
-        # Repairs may follow each other on one problem, each with its own seed.
-        repair_seed = self.settings.seed if repair_only else None
         journal = None
         try:
             with self.open_workers(problem, progress.failures) as workers:
-                journal = Journal(workers, progress, self.checkpoint, repair_seed)
-                self._search(journal, progress, warm_starts, repair_only)
+                journal = Journal(workers, progress, self.checkpoint)
+                self._search(journal, progress, warm_starts)
                 journal.save()
         except KeyboardInterrupt:
             if journal is None or progress.best is None:
@@ -88,7 +84,6 @@ class Search:
         journal: Journal,
         progress: SearchProgress,
         warm_starts: Sequence[Ints],
-        repair_only: bool,
     ) -> None:
         guided = self.settings.method == "guided"
         seed = int(self.settings.seed)
@@ -98,7 +93,7 @@ class Search:
         if not journal.local.problem.free.size:
             progress.stopped = "no choice left"
         elif guided:
-            algorithm = GeneticSearch(journal, progress, state, seed, self.width, repair_only)
+            algorithm = GeneticSearch(journal, progress, state, seed, self.width, False)
             self._run_guided(algorithm, journal)
         else:
             _run(PaperSearch(journal, progress, state, seed), journal)
@@ -112,7 +107,7 @@ class Search:
         )
         _run(algorithm, journal)
         progress.most_evaluations, progress.most_seconds = limits
-        _undo_idle_changes(journal.local, progress)
+        undo_idle_changes(journal.local, progress)
 
 
 def _run(algorithm: GeneticSearch | PaperSearch, journal: Journal) -> None:
@@ -148,7 +143,7 @@ def _begin(
     return state
 
 
-def _undo_idle_changes(local: LocalSearch, progress: SearchProgress) -> None:
+def undo_idle_changes(local: LocalSearch, progress: SearchProgress) -> None:
     """Give pipes today's size back where the change gains nothing: each one is a trench."""
     problem, best = local.problem, progress.best
     if best is None or not best.feasible:

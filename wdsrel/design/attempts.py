@@ -1,0 +1,175 @@
+"""Choose the search for a problem, and fall back on fewer guards where no safe design is found."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wdsrel.core.arrays import Ints, Mask
+from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.core.wording import argument, counted, some
+from wdsrel.design import version_1
+from wdsrel.design.errors import InterruptedSearch
+from wdsrel.design.guard.guard import CUSTOMER_OUTAGES, MINUTES, OUTAGES, Guard, Verdict
+from wdsrel.design.guard.predicting import Predictor
+from wdsrel.design.problem.arrays import Problem, nearest_choice
+from wdsrel.design.problem.build import Formulation
+from wdsrel.design.problem.evaluator import meets_limits
+from wdsrel.design.search.guarded import GuardedSearch, Rules
+from wdsrel.design.search.run import Search
+from wdsrel.design.search.stopping import SearchProgress
+from wdsrel.design.verify import checked_network
+
+# With no safe design by this share of the limits, the rest goes to a search with fewer guards.
+_GIVE_UP_SHARE = 0.6
+# The share of the limits for finding the slow pipes that a limit needs to be wider.
+_WIDENING_SHARE = 0.2
+# Besides its objective, a design may not raise these, if it could leave the network as it is.
+_HELD = {
+    "reliability": (OUTAGES, CUSTOMER_OUTAGES, MINUTES),
+    "customers": (CUSTOMER_OUTAGES, MINUTES),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`verdict` is that of the best design, if the search has checked all of its cases."""
+
+    progress: SearchProgress
+    guarded: bool = False
+    why_unguarded: str = ""
+    verdict: Verdict | None = None
+    notes: tuple[str, ...] = ()
+
+
+def find_design(
+    formulation: Formulation, search: Search, warm_starts: Sequence[Ints], guard: Guard
+) -> Answer:
+    settings, method = formulation.settings, search.settings.method
+    if settings.objective == "service" and (method == "paper" or formulation.no_baseline):
+        cause = formulation.no_baseline or f"{argument('method', 'paper')} cannot see low pressure"
+        raise InputError(f"{cause}, so it does not go with {argument('objective', 'service')}")
+    attempt = _Attempts(formulation, search, warm_starts, guard)
+    if not settings.is_guarded(method):
+        return attempt.unguarded("")
+    if formulation.no_baseline:
+        return attempt.unguarded("there is no working network to compare a design with")
+    return attempt.guarded()
+
+
+class _Attempts:
+    def __init__(
+        self, formulation: Formulation, search: Search, warm_starts: Sequence[Ints], guard: Guard
+    ) -> None:
+        self._formulation, self._search, self._guard = formulation, search, guard
+        self._starts = [*warm_starts]
+        self._spent = search.new_progress(0.0)
+        self._service = formulation.settings.objective == "service"
+        self._breaks = formulation.rates.per_year(formulation.problem.diameter_m)
+
+    def guarded(self) -> Answer:
+        if not self._guard.today.per_break:
+            return self.unguarded("EPANET cannot solve the existing network pressure-driven")
+        problem, notes = self._within_size_rules()
+        if problem is None:
+            return self.unguarded("no design within the rules on slow pipes was found")
+        existing = problem.model.diameter_m[: problem.model.pipe_count]
+        may_stay = np.array_equal(problem.diameters(problem.start), existing)
+        may_stay = may_stay and meets_limits(problem, problem.start)
+        held = _HELD.get(self._formulation.settings.objective, ()) if may_stay else ()
+        found = self._run(problem, Rules(True, True, held, self._service), _GIVE_UP_SHARE)
+        if found.safe:
+            return Answer(self._spent, True, "", found.safe.verdict, notes)
+        return self.unguarded("no design that keeps every shutdown and hydrant safe was found")
+
+    def unguarded(self, why: str) -> Answer:
+        formulation, search = self._formulation, self._search
+        problem, shutdowns = formulation.problem, bool(formulation.settings.check_shutdowns)
+        if shutdowns or self._service:
+            self._starts += version_1.stored_designs(search.checkpoint, problem)
+            found = self._run(problem, Rules(shutdowns, False, (), self._service), 1.0)
+            if not found.safe:
+                self._explain(found)
+            return Answer(self._spent, why_unguarded=why)
+        if not self._spent.evaluations:
+            return Answer(search.run(problem, self._starts), why_unguarded=why)
+        self._add(self._rest(1.0).run(problem, self._starts))
+        if not (self._spent.best and self._spent.best.feasible) and not self._spent.interrupted:
+            # The guards must not cost the user a design that the whole of the limits would find.
+            self._add(Search(search.settings).run(problem, self._starts))
+        return Answer(self._spent, why_unguarded=why)
+
+    def _run(self, problem: Problem, rules: Rules, give_up_share: float) -> GuardedSearch:
+        segments = self._formulation.consequences.pipe_segment
+        predictor = Predictor(problem, self._breaks, segments, self._guard.repair_minutes)
+        search = self._rest(1.0)
+        progress = search.new_progress(problem.relaxation.bound)
+        found = GuardedSearch(problem, search, self._guard, predictor, rules, progress)
+        starts = [start for start in self._starts if problem.allowed[problem.pipes, start].all()]
+        found.run(starts, give_up_share)
+        self._add(progress)
+        if progress.interrupted and not found.safe:
+            raise InterruptedSearch("the search was interrupted before it had a safe design")
+        return found
+
+    def _within_size_rules(self) -> tuple[Problem | None, tuple[str, ...]]:
+        """The problem with slow pipes capped, and a note on any that the limits need wider."""
+        problem, capped = self._formulation.problem, self._formulation.within_size_rules
+        within = _restricted(problem, capped)
+        if within.spare(within.relaxation.choice) < 0:
+            return None, ()
+        if meets_limits(replace(within, capacity=math.inf), within.start):
+            return within, ()
+        length = problem.model.length_m[: len(capped), None]
+        excess = (problem.allowed & ~capped).cumsum(axis=1) * (1 + length / length.mean())
+        fixed = problem.model.devices[:, None] & ~capped
+        least = replace(_restricted(problem, ~fixed), value=excess)
+        self._add(self._rest(_WIDENING_SHARE).run(least, [within.start]))
+        best = self._spent.best
+        if self._spent.interrupted:
+            raise InterruptedSearch("the search was interrupted before it had a safe design")
+        if best is None or not best.feasible:
+            return None, ()
+        self._starts.append(best.choice)
+        needed = np.flatnonzero(~capped[problem.pipes, best.choice])
+        capped = capped.copy()
+        capped[needed] = np.arange(capped.shape[1]) <= best.choice[needed, None]
+        note = (
+            f"The limits need {counted(len(needed), 'slow pipe')} to be widened beyond the usual "
+            f"rule: {some(problem.model.pipe_ids[pipe] for pipe in needed)}."
+        )
+        return _restricted(problem, capped), (note,) if needed.size else ()
+
+    def _rest(self, share: float) -> Search:
+        """A search with a share of what is left of the limits."""
+        spent, limits = self._spent, self._search.settings
+        return self._search.changed(
+            evaluations=limits.evaluations and max(int(share * spent.evaluations_left), 1),
+            time_limit=limits.time_limit and max(share * (limits.time_limit - spent.seconds), 1e-3),
+        )
+
+    def _add(self, later: SearchProgress) -> None:
+        limits = self._spent.most_evaluations, self._spent.most_seconds
+        self._spent = later.after(self._spent)
+        self._spent.most_evaluations, self._spent.most_seconds = limits
+
+    def _explain(self, found: GuardedSearch) -> None:
+        latest, formulation = found.latest, self._formulation
+        assert latest is not None
+        if not meets_limits(formulation.problem, latest.design.choice):
+            self._spent.best = latest.design
+            checked_network(formulation, formulation.problem, self._spent)
+        worse = [segment + 1 for segment in latest.verdict.shutdowns.worse if segment >= 0]
+        cause = "EPANET cannot solve it pressure-driven"
+        if worse:
+            cause = f"shutting segment {some(worse)} is still worse than today"
+        raise InfeasibleError(f"no safe design was found; in the closest, {cause}")
+
+
+def _restricted(problem: Problem, allowed: Mask) -> Problem:
+    allowed = problem.allowed & allowed
+    existing = problem.model.diameter_m[: problem.model.pipe_count]
+    return replace(
+        problem, allowed=allowed, start=nearest_choice(problem.diameter_m, allowed, existing)
+    )

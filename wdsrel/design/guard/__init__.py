@@ -1,0 +1,1 @@
+"""Keep a design from making any shutdown or any hydrant worse."""

@@ -1,0 +1,191 @@
+"""Everything by which a design is compared with the existing network."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from wdsrel.core.arrays import Floats, Mask
+from wdsrel.design.guard.findings import Watch
+from wdsrel.design.guard.hydrant_guard import HydrantFindings, HydrantGuard
+from wdsrel.design.guard.shutdown_guard import WORSE_BY, ShutdownFindings, ShutdownGuard
+from wdsrel.hydraulics.limits import area
+from wdsrel.hydraulics.model import Model
+from wdsrel.network.hydrants import Hydrants
+from wdsrel.network.network import Network
+from wdsrel.reliability.consequences import Consequences
+from wdsrel.reliability.fire import protected_junctions
+from wdsrel.reliability.measures import REPAIR_HOURS, service_shares, with_low_pressure
+from wdsrel.reliability.rates import BreakRates
+
+OUTAGES, CUSTOMER_OUTAGES, MINUTES = (
+    "hydraulic_outages_per_year",
+    "hydraulic_customer_outages_per_year",
+    "hydraulic_minutes_lost_per_year",
+)
+
+
+@dataclass(frozen=True)
+class Watches:
+    segments: Watch = field(default_factory=dict)
+    hydrants: Watch = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """One design in every shutdown and at every hydrant.
+
+    `per_break` has, for each measure, what one break in each pipe adds to it. It is empty if EPANET
+    cannot solve the design pressure-driven.
+    """
+
+    model: Model
+    shutdowns: ShutdownFindings
+    hydrants: HydrantFindings | None
+    breaks: Floats
+    per_break: dict[str, Floats]
+
+    def measure(self, name: str) -> float:
+        return float(self.per_break[name] @ self.breaks) if self.per_break else np.nan
+
+    @property
+    def hydrants_worse(self) -> list[int]:
+        return self.hydrants.worse if self.hydrants else []
+
+    @property
+    def safe(self) -> bool:
+        return not self.shutdowns.worse and not self.hydrants_worse
+
+    def figures(self) -> dict[str, float]:
+        found = {name: self.measure(name) for name in (OUTAGES, CUSTOMER_OUTAGES, MINUTES)}
+        for name, passes in (("passing", "passes"), ("passing_at_hydrant", "passes_at_hydrant")):
+            tested = self.hydrants is not None
+            found[f"hydrants_{name}"] = getattr(self.hydrants, passes).sum() if tested else np.nan
+        return found | {"mean_water_age_hours": mean_water_age_hours(self.model)}
+
+
+def mean_water_age_hours(model: Model) -> float:
+    """The volume of the pipes over the mean demand. Tanks and modelling devices are left out."""
+    pipes = np.flatnonzero(~model.devices)
+    demand = model.mean_demand_m3s.clip(0).sum() * model.demand_multiplier
+    volume = area(model.diameter_m[pipes]) @ model.length_m[pipes]
+    return float(volume / demand / 3600) if demand else np.nan
+
+
+class Guard:
+    """`hydrants` is None where fire flow is not tested. The existing network is measured once."""
+
+    def __init__(
+        self,
+        network: Network,
+        consequences: Consequences,
+        rates: BreakRates,
+        hydrants: Hydrants | None,
+        duration_s: int,
+        min_pressure_m: float,
+        repair_hours: float | None,
+        workers: int | None,
+    ) -> None:
+        model, isolations = network.model, consequences.isolations
+        self._network, self._consequences, self._rates = network, consequences, rates
+        self.repair_minutes = 60 * (REPAIR_HOURS if repair_hours is None else repair_hours)
+        self._shutdowns = ShutdownGuard(
+            model, isolations, duration_s, min_pressure_m, network.service_weights, workers
+        )
+        self._hydrants = None
+        if hydrants is not None and len(hydrants):
+            customers = protected_junctions(network, isolations)
+            self._hydrants = HydrantGuard(
+                model, isolations, duration_s, hydrants, customers, workers
+            )
+
+    @cached_property
+    def today(self) -> Verdict:
+        self._shutdowns.measure_today()
+        if self._hydrants is not None:
+            self._hydrants.measure_today()
+        hydrants = self._hydrants.today if self._hydrants else None
+        return self._verdict(self._network.model, self._shutdowns.today, hydrants)
+
+    def check(
+        self,
+        design: Model,
+        watches: Watches | None = None,
+        *,
+        guard_shutdowns: bool = True,
+        test_hydrants: bool = True,
+        price_service: bool = False,
+    ) -> Verdict:
+        """The existing pipes, resized. With `watches`, the near cases are linearised."""
+        today = self.today
+        if watches is None and np.array_equal(design.diameter_m, today.model.diameter_m):
+            return today
+        shutdowns = self._shutdowns.check(
+            design,
+            watches.segments if watches else None,
+            enforce=guard_shutdowns,
+            price_service=price_service,
+        )
+        hydrants = None
+        if self._hydrants is not None and test_hydrants:
+            hydrants = self._hydrants.check(design, watches.hydrants if watches else None)
+        return self._verdict(design, shutdowns, hydrants)
+
+    def harms(self, network: Network, consequences: Consequences) -> list[str]:
+        """What gets worse in a network that has more valves, more pipes or other sizes."""
+        model, found = network.model, list[str]()
+        if not self.today.per_break:
+            return found
+        if self._hydrants is not None and (worse := self._hydrants.check(model).worse):
+            node = model.node_ids[self._hydrants.hydrants.nodes[worse[0]]]
+            found.append(f"the hydrant at {node} loses fire flow")
+        if worse := self._shutdowns.check(model, isolations=consequences.isolations).worse:
+            pipes = np.flatnonzero(consequences.pipe_segment == worse[0])
+            what = f"the shutdown of pipe {model.link_ids[pipes[0]]}" if pipes.size else "the peak"
+            found.append(f"{what} delivers less water")
+        return found
+
+    def shutdown_table(self, design: Verdict) -> pd.DataFrame | None:
+        """By segment with a pipe, from 1: the demand not delivered today and in the design."""
+        today, after = self.today.shutdowns, design.shutdowns
+        if today.shortfall_m3s is None:
+            return None
+        segments = np.unique(self._consequences.pipe_segment)
+        old = today.shortfall_m3s[segments]
+        new = old * np.nan if after.shortfall_m3s is None else after.shortfall_m3s[segments]
+        columns = {"today_m3s": old, "design_m3s": new}
+        table = pd.DataFrame(columns, index=pd.Index(segments + 1, name="segment"))
+        return table.assign(worse=new - old > WORSE_BY * today.demand_m3s)
+
+    def hydrant_table(self, design: Verdict) -> pd.DataFrame | None:
+        today, after = self.today.hydrants, design.hydrants
+        if self._hydrants is None or today is None or after is None:
+            return None
+        listed = self._hydrants.hydrants
+        worse: Mask = np.isin(np.arange(len(listed)), after.worse)
+        return pd.DataFrame(
+            {
+                "required_flow_m3s": listed.required_m3s,
+                "passes_today": today.passes,
+                "passes_in_design": after.passes,
+                "worse": worse,
+            },
+            index=pd.Index([design.model.node_ids[node] for node in listed.nodes], name="node"),
+        )
+
+    def _verdict(
+        self, model: Model, shutdowns: ShutdownFindings, hydrants: HydrantFindings | None
+    ) -> Verdict:
+        per_break = {}
+        if shutdowns.effects is not None:
+            found = with_low_pressure(self._consequences, shutdowns.effects)
+            minutes = self.repair_minutes * service_shares(self._network, found)
+            by_segment: dict[str, np.ndarray] = {
+                OUTAGES: found.cut_set,
+                CUSTOMER_OUTAGES: found.demand_share,
+                MINUTES: minutes,
+            }
+            per_break = {name: 1.0 * own[found.pipe_segment] for name, own in by_segment.items()}
+        breaks = self._rates.per_year(model.diameter_m[: model.pipe_count])
+        return Verdict(model, shutdowns, hydrants, breaks, per_break)

@@ -1,0 +1,169 @@
+"""Compare every hydrant of a design, at the peak hour, with that of the existing network."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+
+from wdsrel.core.arrays import Floats, Mask
+from wdsrel.core.solver_threads import solve_in_threads
+from wdsrel.design.guard.findings import NEAR_M, Findings, Watch, deciding_junctions
+from wdsrel.design.guard.slopes import Limit, Slopes
+from wdsrel.hydraulics.head_drop import HeadDrops
+from wdsrel.hydraulics.hydrant_tests import HydrantTests
+from wdsrel.hydraulics.model import Model
+from wdsrel.network.hydrants import Hydrants
+from wdsrel.reliability.fire import fire_scenario
+from wdsrel.reliability.supply_loss import Isolations
+
+T = TypeVar("T")
+
+# A hydrant that fails today may lose 5% of its flow. The rest allows for the error in that flow.
+_KEPT_SHARE = 0.955
+# A design keeps this much above the residual, so that a run with other noise agrees.
+_SAFETY_M, _NOISE_M = 0.02, 0.005
+
+
+@dataclass(eq=False)
+class HydrantFindings(Findings):
+    """By hydrant: whether its required flow leaves the residual there, and at every customer."""
+
+    passes_at_hydrant: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
+    passes: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
+
+
+class HydrantGuard:
+    """A hydrant that passes today must still pass. One that fails may lose at most 5%."""
+
+    def __init__(
+        self,
+        model: Model,
+        isolations: Isolations,
+        duration_s: int,
+        hydrants: Hydrants,
+        customers: Mask,
+        workers: int | None,
+    ) -> None:
+        self.hydrants = hydrants
+        self._model, self._isolations, self._duration_s = model, isolations, duration_s
+        self._protected, self._workers = customers, workers
+        self._flow_m3s = hydrants.required_m3s.copy()
+        self._target_m = np.full(len(hydrants), hydrants.residual_m + _SAFETY_M)
+        self.today = HydrantFindings()
+
+    def measure_today(self) -> None:
+        hydrants, residual = self.hydrants, self.hydrants.residual_m
+        self.today = today = self._all_passing()
+        with self._open(self._model) as tests:
+            self._protected = self._protected & (_static_m(tests) >= residual)
+
+            def test(own: HydrantTests, at: int) -> None:
+                node, required = int(hydrants.nodes[at]), hydrants.required_m3s[at]
+                there, anywhere = self._lowest(own.pressures(node, required), node)
+                today.passes_at_hydrant[at], today.passes[at] = (
+                    there >= residual,
+                    anywhere >= residual,
+                )
+                if there < residual:
+                    most = own.fire_flow(node, residual, required / 2).at_residual_m3s
+                    self._flow_m3s[at] = _KEPT_SHARE * min(most, required)
+                    there = self._lowest(own.pressures(node, self._flow_m3s[at]), node)[0]
+                    if there < residual:
+                        self._flow_m3s[at] = 0
+                lowest = anywhere if today.passes[at] else there
+                self._target_m[at] = np.clip(lowest - _NOISE_M, residual, self._target_m[at])
+
+            if tests.converged:
+                self._each(tests, self._doubtful(tests), test)
+            else:
+                self._flow_m3s[:] = today.passes[:] = today.passes_at_hydrant[:] = 0
+
+    def check(self, design: Model, watch: Watch | None = None) -> HydrantFindings:
+        """With a `watch`, the near cases are linearised."""
+        hydrants, residual, found = self.hydrants, self.hydrants.residual_m, self._all_passing()
+        slopes, watched = (None if watch is None else Slopes(design)), watch or {}
+
+        def test(own: HydrantTests, at: int) -> tuple[bool, list[Limit]]:
+            node, flow, required = (
+                int(hydrants.nodes[at]),
+                self._flow_m3s[at],
+                hydrants.required_m3s[at],
+            )
+            worse, limits, pressures = False, [], None
+            if flow:
+                pressures = own.pressures(node, flow)
+                worse = pressures is None
+            if pressures is not None:
+                margins = self._margins(at, pressures)
+                worse = margins.min() < 0
+                if slopes and margins.min() < (np.inf if at in watched else NEAR_M):
+                    junctions = deciding_junctions(margins, watched.get(at, ()))
+                    limits = slopes.of_pressures(own.instant(), junctions, margins[junctions])
+            if flow != required or not flow:
+                pressures = own.pressures(node, required)
+            there, anywhere = self._lowest(pressures, node)
+            found.passes_at_hydrant[at], found.passes[at] = there >= residual, anywhere >= residual
+            return worse, limits
+
+        with self._open(design) as tests:
+            if not tests.converged:
+                found.passes[:] = found.passes_at_hydrant[:] = False
+                return replace(found, worse=np.flatnonzero(self._flow_m3s).tolist())
+            cases = sorted({*watched, *self._doubtful(tests)})
+            for at, (worse, limits) in zip(cases, self._each(tests, cases, test), strict=True):
+                if worse:
+                    found.worse.append(at)
+                if limits:
+                    found.limits[at] = limits
+        return found
+
+    def _all_passing(self) -> HydrantFindings:
+        passing = np.ones(len(self.hydrants), dtype=bool)
+        return HydrantFindings(passes_at_hydrant=passing, passes=passing.copy())
+
+    def _open(self, model: Model) -> contextlib.closing[HydrantTests]:
+        scenario = fire_scenario(model, self._isolations, self._duration_s)
+        return contextlib.closing(HydrantTests(model, scenario))
+
+    def _each(
+        self, tests: HydrantTests, cases: Sequence[int], test: Callable[[HydrantTests, int], T]
+    ) -> list[T]:
+        def job(own: HydrantTests, batch: Sequence[int]) -> list[T]:
+            own.rewind()
+            return [test(own, at) for at in batch]
+
+        def another() -> HydrantTests:
+            return HydrantTests(tests.model, tests.scenario)
+
+        return solve_in_threads(
+            tests, another, job, cases, len(tests.model.link_ids), self._workers
+        )
+
+    def _doubtful(self, tests: HydrantTests) -> list[int]:
+        """The hydrants that are not sure to pass, with pressure to spare."""
+        drops, nodes = HeadDrops(tests.model, tests.today), self.hydrants.nodes
+        if not drops.apply or not len(nodes):
+            return list(range(len(nodes)))
+        static = _static_m(tests)
+        lowest = np.minimum(static[nodes], static[self._protected].min(initial=np.inf))
+        fall = drops.draw(float(self.hydrants.required_m3s.max()))[nodes]
+        return np.flatnonzero(~(lowest - fall > self.hydrants.residual_m + _SAFETY_M)).tolist()
+
+    def _lowest(self, pressures: Floats | None, node: int) -> tuple[float, float]:
+        """The pressure at the hydrant, and the least there or at any customer."""
+        if pressures is None:
+            return -np.inf, -np.inf
+        return pressures[node], pressures[self._protected].min(initial=pressures[node])
+
+    def _margins(self, at: int, pressures: Floats) -> Floats:
+        counted = self._protected & self.today.passes[at]
+        counted[self.hydrants.nodes[at]] = True
+        return np.where(counted, pressures - self._target_m[at], np.inf)
+
+
+def _static_m(tests: HydrantTests) -> Floats:
+    static = (tests.today.head_m - tests.model.elevation_m)[: tests.model.junction_count]
+    static[list(tests.scenario.dry)] = -np.inf
+    return static
