@@ -9,6 +9,7 @@ import pandas as pd
 
 from wdsrel.core.arrays import Ints
 from wdsrel.core.wording import argument, counted, figure, some
+from wdsrel.design.performance import comparison_row, performance_figures, performance_lines
 from wdsrel.design.settings import LOG_MEASURE, measure_of
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
@@ -24,13 +25,6 @@ _MISSED_TODAY = {
     "min_pressure": "junctions under the minimum pressure get no worse",
     "max_velocity": "pipes over the maximum velocity get no worse",
     "min_velocity": "pipes under the minimum velocity are exempt from it",
-}
-
-
-_PERFORMANCE = {
-    "hydraulic_outages_per_year": "Outages a year, anywhere",
-    "hydraulic_customer_outages_per_year": "Outages a year, average customer",
-    "hydraulic_minutes_lost_per_year": "Minutes lost a year, per customer",
 }
 
 
@@ -139,8 +133,8 @@ class Design(Result):
 
     def _figures(self) -> dict[str, Any]:
         return {
-            "before": self.before._figures() | self._performance_figures("existing"),
-            "after": self.after._figures() | self._performance_figures("design"),
+            "before": self.before._figures() | performance_figures(self.performance["existing"]),
+            "after": self.after._figures() | performance_figures(self.performance["design"]),
             "objective": self.objective,
             "value": self.value,
             "bound": self.bound,
@@ -159,12 +153,6 @@ class Design(Result):
             "devices": self.devices,
             "engine_warnings": self.engine_warnings,
             "worker_failures": self.worker_failures,
-        }
-
-    def _performance_figures(self, column: str) -> dict[str, float]:
-        return {
-            name: int(value) if name.startswith("hydrants") and math.isfinite(value) else value
-            for name, value in self.performance[column].items()
         }
 
     def _headline(self) -> list[str]:
@@ -230,22 +218,8 @@ class Design(Result):
             "Outages a year, average customer": [figure(a.customer_outages_per_year) for a in both],
             cost: [money(a.cost) for a in both],
         }
-        lines = [_row(name, cells) for name, cells in rows.items()]
-        lines.append("With low pressure counted, at the peak hour:")
-        lines += [
-            self._performance_row(label, name, figure) for name, label in _PERFORMANCE.items()
-        ]
-        lines.append("Fire flow and water age:")
-        if self.performance.loc["hydrants_passing"].notna().any():
-            lines.append(self._performance_row("Hydrants that pass", "hydrants_passing", _whole))
-        age = self._performance_row(
-            "Mean water age in the pipes, hours", "mean_water_age_hours", figure
-        )
-        return [*lines, age]
-
-    def _performance_row(self, label: str, name: str, shown: Callable[[float], str]) -> str:
-        values = self.performance.loc[name]
-        return _row(label, [shown(value) if math.isfinite(value) else "-" for value in values])
+        lines = [comparison_row(name, cells) for name, cells in rows.items()]
+        return lines + performance_lines(self.performance)
 
     def _bound_sentence(self) -> str:
         if self.objective == "cost":
@@ -338,11 +312,3 @@ class Design(Result):
 
     def _other_files(self) -> dict[str, bytes]:
         return {"design.inp": self.network.file.to_bytes()}
-
-
-def _row(name: str, cells: list[str]) -> str:
-    return f"  {name:36} {cells[0]:>14} {cells[1]:>14}"
-
-
-def _whole(count: float) -> str:
-    return f"{count:,.0f}"

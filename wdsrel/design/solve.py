@@ -9,6 +9,7 @@ import pandas as pd
 from wdsrel.core.arrays import Ints
 from wdsrel.design.attempts import Answer, find_design
 from wdsrel.design.guard.guard import Guard, Verdict
+from wdsrel.design.performance import performance_table
 from wdsrel.design.problem.build import Formulation
 from wdsrel.design.problem.lower_bound import checked_bound
 from wdsrel.design.problem.size_rules import size_rule_notes
@@ -48,8 +49,6 @@ def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Sear
     anew = tuple(f"In the design: {a}" for a in after.assumptions if a not in before.assumptions)
     history = [(evals, secs, value) for _, evals, secs, miss, value in progress.history if not miss]
     today, verdict = _verdicts(formulation, network, answer, guard, search)
-    performance = pd.DataFrame({"design": verdict.figures()})
-    performance.insert(0, "existing", pd.Series(today.figures()) if today else np.nan)
     kept = size_rule_notes(problem.model) if answer.guarded else []
     return Design(
         before=before,
@@ -68,7 +67,7 @@ def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Sear
         ),
         guarded=answer.guarded,
         why_unguarded=answer.why_unguarded,
-        performance=performance.rename_axis("measure"),
+        performance=performance_table(today, verdict),
         shutdowns=guard.shutdown_table(verdict) if today else None,
         hydrants=guard.hydrant_table(verdict) if today else None,
         devices=tuple(np.array(problem.model.pipe_ids)[problem.model.devices].tolist()),
