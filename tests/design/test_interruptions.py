@@ -9,8 +9,8 @@ from support import SAMPLE, SAMPLE_VALVES, ctrl_c_at, load_text, sample_with
 import wdsrel
 from wdsrel.cli.main import main
 from wdsrel.design import solve, study, sweep, verify
-from wdsrel.design.problem.shutdown_check import ShutdownCheck
-from wdsrel.design.search import run
+from wdsrel.design.guard.guard import Guard
+from wdsrel.design.search import guarded, run
 from wdsrel.design.search.front_tasks import OutageTask
 
 QUICK = {"min_velocity_mps": 0, "evaluations": 30, "workers": 1}
@@ -34,9 +34,9 @@ def unsolvable():
     ("owner", "name", "finished"),
     [
         (sweep, "solve", 1),
-        (run, "_begin", 1),
+        (guarded.GuardedSearch, "_begin", 1),
         (verify, "written_network", 2),
-        (ShutdownCheck, "compare", 2),
+        (Guard, "shutdown_table", 2),
         (solve, "simulate", 2),
     ],
 )
@@ -51,7 +51,7 @@ def test_a_sweep_keeps_its_finished_points(sample, press, owner, name, finished)
 
 @pytest.mark.parametrize("check_shutdowns", [False, True])
 @pytest.mark.parametrize(
-    ("owner", "name"), [(verify, "written_network"), (ShutdownCheck, "compare")]
+    ("owner", "name"), [(verify, "written_network"), (Guard, "shutdown_table")]
 )
 def test_a_design_is_still_checked_and_returned(sample, press, owner, name, check_shutdowns):
     press(owner, name, 1)
@@ -72,6 +72,7 @@ def test_a_front_keeps_its_cheapest_design(sample, press, owner, name):
 def test_a_search_with_no_design_yet_ends_the_sweep_and_keeps_its_checkpoint(press, tmp_path):
     press(run.GeneticSearch, "advance", 1)
     limits = ["--strict", "--min-pressure", "60", "--min-velocity", "0", "--evaluations", "30"]
+    limits.append("--unguarded")
     assert main(["sweep", str(SAMPLE), *limits, "--workers", "1", "--out", str(tmp_path)]) == 3
     assert len(json.loads((tmp_path / "checkpoint.json").read_text())["sections"]) == 1
 

@@ -51,7 +51,7 @@ def test_a_damaged_or_foreign_checkpoint_is_refused(sample, tmp_path):
     with pytest.raises(wdsrel.InputError, match="add resume=True"):
         wdsrel.optimize(sample, checkpoint=path, **options)
     text = path.read_text()
-    for bad in (text[:-9], text.replace('"tasks": ', '"tasks": 1'), "[]"):
+    for bad in (text[:-9], text.replace('"stage": ', '"stage": 1'), "[]"):
         path.write_text(bad)
         with pytest.raises(wdsrel.InputError, match="not a usable checkpoint"):
             wdsrel.optimize(sample, checkpoint=path, resume=True, **options)

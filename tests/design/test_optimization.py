@@ -22,7 +22,8 @@ def town():
 
 
 def optimize(network, **options):
-    return wdsrel.optimize(network, **{"workers": 1, **options})
+    """The problem of Jun et al. (2009). test_guards.py has the guarded one."""
+    return wdsrel.optimize(network, **{"workers": 1, "guarded": False, **options})
 
 
 def brute_force(network, sizes, share, pressure, slowest, fastest, by_customers):

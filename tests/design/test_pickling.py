@@ -25,6 +25,7 @@ ON_A_NETWORK = {
 }
 OTHERS = {
     "Records": lambda town, records: records,
+    "FireFlows": lambda town, records: wdsrel.fire(town, hours=0),
     "Isolation": lambda town, records: wdsrel.isolate(town, town.pipes.index[0]),
     "Forecast": lambda town, records: wdsrel.forecast(records),
     "Replacement": lambda town, records: wdsrel.replacement_years(records),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import SAMPLE, SAMPLE_VALVES, ctrl_c_at, load_quietly, load_text, sample_with
+from support import CASES, SAMPLE, SAMPLE_VALVES, ctrl_c_at, load_quietly, load_text, sample_with
 
 import wdsrel
 from wdsrel.design import version_1
@@ -123,22 +123,44 @@ def test_a_checkpoint_that_cannot_be_written_costs_only_a_warning(name, sample, 
     ("name", "call", "options"),
     [
         ("optimize", wdsrel.optimize, {"evaluations": 120}),
-        ("check_shutdowns", wdsrel.optimize, {"evaluations": 200, "check_shutdowns": True}),
         ("sweep", wdsrel.sweep, {"evaluations": 40, "budgets": "100%,110%,120%"}),
         ("front", wdsrel.front, {"evaluations": 100}),
     ],
 )
 def test_a_version_1_search_goes_on_where_it_stopped(name, call, options, sample, old, simulations):
-    whole = call(sample, **options, **TIGHT).to_dict()
+    unguarded = {} if name == "front" else {"guarded": False}
+    whole = call(sample, **options, **unguarded, **TIGHT).to_dict()
+    whole["assumptions"].append(version_1.RESUMED)
     from_nothing, resuming = len(simulations), old(name)
     for _ in range(2):  # the second time, the file has been saved in this release's format
         simulations.clear()
-        assert call(sample, **resuming, **options, **TIGHT).to_dict() == whole
+        resumed = call(sample, **resuming, **options, **TIGHT).to_dict()
+        assert resumed == whole
         assert len(simulations) < from_nothing
     head = json.loads(Path(resuming["checkpoint"]).read_text())
     assert (head["format_version"], head["begun_in_version"]) == (2, 1)
     with pytest.raises(wdsrel.InputError, match="have changed"):
         call(sample, **old(name), **options, **TIGHT | {"min_pressure_m": 43})
+
+
+def test_a_version_1_search_that_checked_shutdowns_starts_from_its_designs(sample, old):
+    sections = json.loads((OLD / "check_shutdowns.json").read_text())["sections"]
+    stored = min(stage["best"][1] for stage in sections.values())
+    best = wdsrel.optimize(
+        sample, evaluations=1, check_shutdowns=True, **old("check_shutdowns"), **TIGHT
+    )
+    assert not best.shutdowns["worse"].any()
+    assert best.value == pytest.approx(stored)
+    assert best.value < best.before.outages_per_year
+
+
+def test_a_version_1_search_of_a_network_with_corrected_cut_sets_starts_again(old):
+    network = load_text((CASES / "faults/pump_closed.inp").read_text())
+    with pytest.warns(wdsrel.InputWarning, match="have been corrected"):
+        best = wdsrel.optimize(
+            network, budget="150%", min_velocity_mps=0, evaluations=30, **old("standby")
+        )
+    assert 0 < best.value < best.before.outages_per_year
 
 
 def test_only_a_version_1_run_is_stated_as_first_released(sample, old, monkeypatch):
@@ -175,11 +197,12 @@ def test_a_version_1_study_keeps_its_rows_after_a_spot_check(sample, old):
     )
     assert len(ran) == 2  # one of the three stored cases, and the fourth case
     assert "run again and gave the same figures" in table.attrs["assumptions"][-1]
-    pd.testing.assert_frame_equal(table, wdsrel.study([sample], **GRID, **TIGHT))
+    whole = wdsrel.study([sample], guarded=False, **GRID, **TIGHT)
+    pd.testing.assert_frame_equal(table.loc[:, :"failure"], whole.loc[:, :"failure"])
 
 
 def test_a_version_1_study_never_returns_another_valve_tables_figures(other_valves, old):
-    resuming, whole = old("study"), wdsrel.study([other_valves], **GRID, **TIGHT)
+    resuming, whole = old("study"), wdsrel.study([other_valves], guarded=False, **GRID, **TIGHT)
     with pytest.warns(wdsrel.InputWarning, match="run again"):
         table = wdsrel.study([other_valves], **resuming, **GRID, **TIGHT)
     pd.testing.assert_frame_equal(table, whole)

@@ -19,7 +19,7 @@ from wdsrel.design.problem.evaluator import meets_limits
 from wdsrel.design.search.guarded import GuardedSearch, Rules
 from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import SearchProgress
-from wdsrel.design.verify import checked_network
+from wdsrel.design.verify import limits_missed
 
 # With no safe design by this share of the limits, the rest goes to a search with fewer guards.
 _GIVE_UP_SHARE = 0.6
@@ -86,8 +86,9 @@ class _Attempts:
     def unguarded(self, why: str) -> Answer:
         formulation, search = self._formulation, self._search
         problem, shutdowns = formulation.problem, bool(formulation.settings.check_shutdowns)
-        if shutdowns or self._service:
+        if shutdowns or search.checkpoint.outdated:
             self._starts += version_1.stored_designs(search.checkpoint, problem)
+        if shutdowns or self._service:
             found = self._run(problem, Rules(shutdowns, False, (), self._service), 1.0)
             if not found.safe:
                 self._explain(found)
@@ -150,21 +151,26 @@ class _Attempts:
         )
 
     def _add(self, later: SearchProgress) -> None:
+        self._spent.began = min(self._spent.began, later.began)  # a resumed search began earlier
         limits = self._spent.most_evaluations, self._spent.most_seconds
         self._spent = later.after(self._spent)
         self._spent.most_evaluations, self._spent.most_seconds = limits
 
     def _explain(self, found: GuardedSearch) -> None:
-        latest, formulation = found.latest, self._formulation
+        latest, problem = found.latest, self._formulation.problem
         assert latest is not None
-        if not meets_limits(formulation.problem, latest.design.choice):
-            self._spent.best = latest.design
-            checked_network(formulation, formulation.problem, self._spent)
+        self._spent.best = latest.design
         worse = [segment + 1 for segment in latest.verdict.shutdowns.worse if segment >= 0]
-        cause = "EPANET cannot solve it pressure-driven"
+        causes = []
+        if not meets_limits(problem, latest.design.choice):
+            causes.append(limits_missed(self._formulation, problem, self._spent))
         if worse:
-            cause = f"shutting segment {some(worse)} is still worse than today"
-        raise InfeasibleError(f"no safe design was found; in the closest, {cause}")
+            causes.append(f"in the closest, shutting segment {some(worse)} is worse than today")
+        if self._formulation.settings.check_shutdowns:
+            heading = "no design was found that meets the limits and makes no shutdown worse"
+        else:
+            heading = "no design was found that meets the limits and that EPANET can solve"
+        raise InfeasibleError("\n".join([heading, *causes]))
 
 
 def _restricted(problem: Problem, allowed: Mask) -> Problem:

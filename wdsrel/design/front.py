@@ -1,17 +1,20 @@
 """`front`: the whole trade-off between cost and one measure of reliability."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.arrays import Ints
+from wdsrel.core.arrays import Ints, Mask
 from wdsrel.core.checks import require_choice
 from wdsrel.core.errors import InputError
-from wdsrel.core.wording import counted
+from wdsrel.core.wording import counted, some
 from wdsrel.design import version_1
+from wdsrel.design.guard.guard import Guard
 from wdsrel.design.keywords import given, read_settings, takes_settings
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.build import Formulation
@@ -27,6 +30,7 @@ from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.network.network import Network
 from wdsrel.reliability.network_map import network_map
+from wdsrel.reliability.rates import resolve_rates
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
 
@@ -59,6 +63,8 @@ class Front(Result):
     _problem: Problem
     _currency: str
     _choices: Ints
+    _guard: Guard | None
+    _within_size_rules: Mask
     _written: tuple[int, ...] = ()
     _title = "Cost against reliability"
     _file_patterns = ("design*.inp",)
@@ -70,11 +76,39 @@ class Front(Result):
         sizes = [problem.diameters(choice) * 1e3 for choice in self._choices]
         return pd.DataFrame(sizes, self.points.index, list(problem.model.pipe_ids))
 
-    def network(self, point: int) -> Network:
-        """One point's network, checked by a fresh simulation; `write_inp` saves it."""
+    @cached_property
+    def checks(self) -> pd.DataFrame | None:
+        """`check` of the points that are written. None if the existing network does not work."""
+        return None if self._guard is None else self.check(self._written or self._spread())
+
+    def check(self, points: Sequence[int]) -> pd.DataFrame:
+        """Whether each of these points is `safe` by the guards of `optimize`, or why not."""
+        if self._guard is None:
+            raise InputError(
+                "the existing network does not work, so there is nothing to compare with"
+            )
+        problem, rows = self._problem, {}
+        for point in points:
+            choice = self._choice(point)
+            verdict = self._guard.check(problem.model.with_diameters(problem.diameters(choice)))
+            harm = {
+                "shutdowns_worse": len(verdict.shutdowns.worse),
+                "hydrants_worse": len(verdict.hydrants_worse),
+                "pipes_against_size_rules": int(
+                    (~self._within_size_rules[problem.pipes, choice]).sum()
+                ),
+            }
+            rows[point] = {"safe": not any(harm.values()), **harm}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("point")
+
+    def _choice(self, point: int) -> Ints:
         if point not in self.points.index:
             raise InputError(f"no point {point!r}; they run from 1 to {len(self.points)}")
-        return written_network(self._existing, self._problem, self._choices[point - 1])
+        return self._choices[point - 1]
+
+    def network(self, point: int) -> Network:
+        """One point's network, checked by a fresh simulation; `write_inp` saves it."""
+        return written_network(self._existing, self._problem, self._choice(point))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The measure against cost."""
@@ -84,7 +118,8 @@ class Front(Result):
 
     def _figures(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("evaluations", "stopped", "worker_failures")}
-        return {"points": self.points.reset_index().to_dict("records"), **own}
+        checks = None if self.checks is None else self.checks.reset_index().to_dict("records")
+        return {"points": self.points.reset_index().to_dict("records"), "checks": checks, **own}
 
     def _spread(self) -> list[int]:
         places = np.linspace(1, len(self.points), _POINTS_SHOWN)
@@ -96,7 +131,20 @@ class Front(Result):
             f"simulations ({self.stopped}). Among them:",
             for_people(self.points.loc[self._spread()], self._currency, digits=4),
             *(f"One task was lost: {cause}." for cause in self.worker_failures),
+            self._safety_sentence(),
         ]
+
+    def _safety_sentence(self) -> str:
+        if self.checks is None:
+            return "Shutdowns and hydrants are not checked, as the existing network does not work."
+        unsafe = self.checks.index[~self.checks["safe"]]
+        if not len(unsafe):
+            return f"The points that were checked are all safe: {some(self.checks.index, 20)}."
+        return (
+            f"Caution: of the {counted(len(self.checks), 'point')} checked, these are unsafe: "
+            f"{some(unsafe, 20)}. Each makes a shutdown or a hydrant worse, or oversizes a slow "
+            "pipe. `optimize` with that budget seeks a safe design."
+        )
 
     def _map(self) -> MapView:
         network = self._existing
@@ -109,7 +157,8 @@ class Front(Result):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         units = self._problem.model.units
-        return {
+        checks = {} if self.checks is None else {"checks": self.checks}
+        return checks | {
             "front": self.points,
             f"diameters_{units.diameter}": self.diameters_mm / (units.diameter_m * 1e3),
         }
@@ -125,7 +174,8 @@ class Front(Result):
 def front(network: Network, measure: str = "reliability", **options: Any) -> Front:
     """Search for the Pareto front: the best design at every cost.
 
-    Ctrl-C ends the search and returns the front so far.
+    The search is unguarded, but the points that are written are checked as `optimize` checks a
+    design, in `checks`. Ctrl-C ends the search and returns the front so far.
 
     Parameters
     ----------
@@ -159,6 +209,7 @@ def front(network: Network, measure: str = "reliability", **options: Any) -> Fro
     checkpoint.require_inputs(
         lambda: fingerprint("front", measure, run_inputs(own, how)),
         lambda: version_1.front_inputs(own, measure, how),
+        lambda: version_1.corrected_since(own),
     )
     search = Search(how, checkpoint)
     progress = search.new_progress(math.nan)
@@ -189,10 +240,18 @@ def front(network: Network, measure: str = "reliability", **options: Any) -> Fro
         settings={**own.before.settings, **listed},
         _existing=network,
         _problem=problem,
+        _guard=None if own.no_baseline else _plain_guard(own, how.workers),
+        _within_size_rules=own.within_size_rules,
         _currency=own.catalog.currency,
         _choices=np.array([choice for choice, _, _ in algorithm.archive]),
         _inputs=own.inputs,
     )
+
+
+def _plain_guard(formulation: Formulation, workers: int | None) -> Guard:
+    """Safety does not depend on break rates, and the user's own may not pickle."""
+    rates = resolve_rates(formulation.problem.model, None)
+    return replace(formulation, rates=rates).guard(workers)
 
 
 def _points(formulation: Formulation, measure: str, archive: list[Point]) -> pd.DataFrame:

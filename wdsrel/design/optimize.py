@@ -19,6 +19,9 @@ def optimize(network: Network, **options: Any) -> Design:
     Besides the limits below, no tank may end over 0.1 m lower than in the existing network.
     Ctrl-C ends the search and returns the best design so far, once that has been checked.
 
+    By default the design is guarded: it makes no shutdown and no hydrant worse. Where no such
+    design is found, the result is unguarded, and says so first.
+
     The default search improves designs by steps that the hydraulics guide. Selection, crossover
     and mutation supply new starting designs, so a short search of a large network uses none.
 
@@ -49,6 +52,8 @@ def optimize(network: Network, **options: Any) -> Design:
     checkpoint = Checkpoint(how.checkpoint, how.resume)
     formulation = formulate_for(checkpoint, network, settings)
     checkpoint.require_inputs(
-        lambda: run_inputs(formulation, how), lambda: version_1.optimize_inputs(formulation, how)
+        lambda: run_inputs(formulation, how),
+        lambda: version_1.optimize_inputs(formulation, how),
+        lambda: version_1.corrected_since(formulation),
     )
     return solve(formulation, Search(how, checkpoint))

@@ -38,7 +38,10 @@ def require_same_study(checkpoint: Checkpoint, grid: Grid) -> None:
         cases = [(at_budget(c.formulation, c.budget), c.how) for c in grid.cases.values()]
         return version_1.study_inputs(cases)
 
-    checkpoint.require_inputs(inputs, in_version_1)
+    formulations = {case.formulation for case in grid.cases.values()}
+    checkpoint.require_inputs(
+        inputs, in_version_1, lambda: any(map(version_1.corrected_since, formulations))
+    )
 
 
 def keep_row(checkpoint: Checkpoint, number: int, row: Row) -> None:

@@ -61,7 +61,9 @@ class StudyReport(Result):
         return {"cases": self.cases.to_dict("records")}
 
     def _headline(self) -> list[str]:
-        shown = self.cases[["network", "valves", "budget", "seed", "value", "bound", "cost"]]
+        shown = self.cases[
+            ["network", "valves", "budget", "seed", "value", "bound", "cost", "guarded"]
+        ]
         failed = self.cases["failure"][self.cases["failure"] != ""]
         measure = DesignSettings(**given(DesignSettings, self.settings)).measure()
         lines = [

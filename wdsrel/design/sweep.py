@@ -139,6 +139,7 @@ def sweep(
     checkpoint.require_inputs(
         lambda: fingerprint("sweep", [run_inputs(case, how) for case in cases]),
         lambda: version_1.sweep_inputs(cases, how),
+        lambda: version_1.corrected_since(base),
     )
     search = Search(how, checkpoint)
     guard = base.guard(how.workers)

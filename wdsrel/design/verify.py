@@ -27,7 +27,7 @@ def checked_network(
     assert progress.best is not None
     if not progress.best.feasible:
         error = InterruptedSearch if progress.interrupted else InfeasibleError
-        raise error(_limits_missed(formulation, problem, progress))
+        raise error(limits_missed(formulation, problem, progress))
     return written_network(formulation.network, problem, progress.best.choice)
 
 
@@ -50,7 +50,7 @@ def written_network(existing: Network, problem: Problem, choice: Ints) -> Networ
     return network
 
 
-def _limits_missed(formulation: Formulation, problem: Problem, progress: SearchProgress) -> str:
+def limits_missed(formulation: Formulation, problem: Problem, progress: SearchProgress) -> str:
     assert progress.best is not None
     with contextlib.closing(Evaluator(problem)) as evaluator:
         closest = evaluator.evaluate(progress.best.choice)

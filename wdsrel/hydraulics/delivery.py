@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+import networkx as nx
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import MOST_STEPS, Instant, Scenario
-from wdsrel.hydraulics.toolkit import LinkKind, NodeValue, solved
+from wdsrel.hydraulics.toolkit import LinkKind, NodeKind, NodeValue, solved
 
 # On a small network, and with many nodes dry, a warm start saves less than its bookkeeping costs.
 _FEWEST_WARM_LINKS, _MOST_WARM_DRY_NODES = 500, 200
@@ -34,7 +35,7 @@ class Deliveries:
         self._warm = False
         self.today = self._run()
         self._plain = (model.link_kind == LinkKind.PIPE) & ~model.operated & ~model.always_closed
-        if self._unsupplied.size:
+        if self._unsupplied.size or not self.today.converged:
             self.today = self._mended(self.today, self._unsupplied[:0], self._unsupplied)
 
     def close(self) -> None:
@@ -96,6 +97,8 @@ class Deliveries:
 
     def _mended(self, found: Delivery, links: Ints, nodes: Ints) -> Delivery:
         model, demand_m3s = self.model, self.today.demand_m3s
+        if not found.converged and not self.scenario.duration_s:
+            nodes = np.union1d(nodes, self._switched_off(found.last))
         junctions = nodes[nodes < model.junction_count]
         if not found.converged and nodes.size:
             # Demands, pumps and valves that no water reaches can keep EPANET from settling.
@@ -109,6 +112,17 @@ class Deliveries:
         found.shortfall_m3s[junctions] = found.demand_m3s[junctions]
         found.pressure_m[junctions] = 0
         return found
+
+    def _switched_off(self, instant: Instant) -> Ints:
+        """The nodes that pipes closed by a control or a rule part from every source."""
+        model = self.model
+        passing = instant.is_open | (model.link_kind != LinkKind.PIPE) | ~model.operated
+        graph = nx.empty_graph(len(model.node_ids))
+        passing &= ~model.always_closed
+        graph.add_edges_from(np.column_stack([model.start, model.end])[passing].tolist())
+        is_source = (model.node_kind != NodeKind.JUNCTION) | (model.mean_demand_m3s < 0)
+        groups = (list(members) for members in nx.connected_components(graph))
+        return np.array([n for nodes in groups if not is_source[nodes].any() for n in nodes], int)
 
     def _run(self) -> Delivery:
         project, units, count = self._project, self.model.units, self.model.junction_count

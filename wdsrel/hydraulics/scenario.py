@@ -130,6 +130,11 @@ class ScenarioProject(Project):
         if scenario.shut or scenario.dry:
             self._lasting.enter_context(self.without(scenario.shut, scenario.dry))
 
+    @property
+    def held_a_tank(self) -> bool:
+        """Whether a tank has reached a limit in the latest run."""
+        return self._tanks.any_held
+
     def start(self) -> None:
         if self._tanks:
             self._tanks.rewind()

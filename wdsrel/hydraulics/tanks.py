@@ -44,6 +44,10 @@ class Tanks:
     def __bool__(self) -> bool:
         return bool(self._tanks)
 
+    @property
+    def any_held(self) -> bool:
+        return bool(self._moved)
+
     def above_minimum(self, head: Floats) -> Mask:
         """By node: whether it is a tank with water to give."""
         found = np.zeros(len(head), dtype=bool)

@@ -32,6 +32,7 @@ class Checkpoint:
     def __init__(self, path: FilePath | None = None, resume: bool = False) -> None:
         self.path = None if path is None else Path(path)
         self.sections: dict[str, Any] = {}
+        self.outdated: dict[str, Any] = {}  # sections whose figures no longer hold
         self.begun_in_version = FORMAT_VERSION
         self._version_read: int | None = None
         self._inputs = ""
@@ -51,19 +52,35 @@ class Checkpoint:
                 "or else name a new file"
             )
 
-    def require_inputs(self, inputs: Callable[[], str], in_version_1: Callable[[], str]) -> None:
-        """Refuse another run's file. The arguments give this run's fingerprint in each format."""
+    def require_inputs(
+        self,
+        inputs: Callable[[], str],
+        in_version_1: Callable[[], str],
+        corrected: Callable[[], bool],
+    ) -> None:
+        """Refuse another run's file. The first two give this run's fingerprint in each format.
+
+        `corrected` tells whether a file of version 1 may differ because its figures were wrong.
+        """
         if self.path is None:
             return
         stored, self._inputs = self._inputs, inputs()
         if self._version_read is None:
             return
         expected = in_version_1() if self._version_read == 1 else self._inputs
-        if stored != expected:
-            cause = "the inputs or settings have changed since this checkpoint was written"
-            if self._version_read == 1:
-                cause += ", or this release has corrected its figures for this network"
-            raise InputError(f"{self.path}: {cause}; restore them, or delete it to start afresh")
+        if stored == expected:
+            return
+        if self._version_read == 1 and corrected():
+            self.outdated, self.sections = self.sections, {}
+            self.warn_once(
+                "is from an earlier release, whose figures for this network have been corrected "
+                "(or the inputs have changed); the search starts again"
+            )
+            return
+        raise InputError(
+            f"{self.path}: the inputs or settings have changed since this checkpoint was written; "
+            "restore them, or delete it to start afresh"
+        )
 
     @property
     def due(self) -> bool:

@@ -32,6 +32,9 @@ def main():
     grid = {"budgets": "100%,120%", "seeds": [0, 1]}
     with contextlib.suppress(KeyboardInterrupt):
         wdsrel.study([sample], evaluations=30, **grid, **stopped("study", 3), **SAMPLE)
+    standby = wdsrel.load("../shared/cases/faults/water/pump_closed.inp")
+    options = {"budget": "150%", "min_velocity_mps": 0, "evaluations": 30}
+    wdsrel.optimize(standby, **options, **stopped("standby"))
     pumped = wdsrel.load(HERE / "power_pump.inp")
     wdsrel.optimize(pumped, objective="cost", evaluations=30, **stopped("pump"), **PUMPED)
     wdsrel.front(pumped, evaluations=60, **stopped("pump_front"), **PUMPED)

@@ -1,0 +1,81 @@
+import numpy as np
+import pandas as pd
+import pytest
+from comparisons import load
+from generated_networks import generate
+from plain_loops import shutdown_shortfalls
+from support import CASES, load_text
+
+import wdsrel
+from wdsrel.reliability.shutdowns import Shutdowns
+
+CHAIN = """[JUNCTIONS]
+A 0 3
+B 0 1 BIG
+[RESERVOIRS]
+R 50
+[PIPES]
+P1 R A 1000 200 100
+P2 A B 1000 200 100
+[PATTERNS]
+BIG 6 12
+[OPTIONS]
+Units LPS
+"""
+RATES = {"P1": 0.5, "P2": 2}
+
+
+def test_by_hand():
+    network = load_text(CHAIN)
+    found = wdsrel.assess(network, break_rates=RATES)
+    assert found.minutes_lost_per_year == pytest.approx(360 * (0.5 + 2 * 9 / 12))
+    assert "a repair takes 6 hours" in found.summary()
+    customers = pd.DataFrame({"node": ["A", "B"], "customers": [90, 10]})
+    counted = wdsrel.assess(network, break_rates=RATES, customers=customers, repair_hours=2)
+    assert counted.minutes_lost_per_year == pytest.approx(120 * (0.5 + 2 * 0.1))
+    assert counted.customer_outages_per_year == found.customer_outages_per_year
+    assert "For the minutes lost" not in counted.summary()
+
+
+def test_low_pressure_counts_by_the_share_of_demand_lost():
+    network = wdsrel.load(CASES / "faults/emitter_backflow.inp")
+    rates = {"MAIN": 1, "THIN": 1, "UP": 1}
+    assert wdsrel.assess(network, break_rates=rates).minutes_lost_per_year == 0
+    found = wdsrel.assess(network, break_rates=rates, hydraulic=True)
+    assert found.minutes_lost_per_year == pytest.approx(360 * 15.42 / 20, rel=1e-3)
+
+
+def test_a_large_network_agrees_with_a_plain_loop_on_any_number_of_threads():
+    network = wdsrel.load("ky4", CASES / "ky4_valves.csv")
+    found, alone = (
+        wdsrel.assess(network, hydraulic=True, min_pressure_m=27, workers=count) for count in (2, 1)
+    )
+    pd.testing.assert_frame_equal(found.segments, alone.segments, check_exact=True)
+    valves = set(map(tuple, network.valves.to_numpy()))
+    shortfalls, demand = shutdown_shortfalls(network.path.read_text(), valves, 27)
+    ours = found.segments.loc[found.pipes.loc[list(shortfalls), "segment"], "undelivered_m3s"]
+    expected = np.array([own.sum() for own in shortfalls.values()])
+    assert ours.to_numpy() / 6.30902e-5 == pytest.approx(expected, abs=1e-3 * demand.sum())
+    assert (found.segments["low_pressure_junctions"] > 0).any()
+
+
+def test_a_shutdown_that_is_passed_over_harms_no_one_else(monkeypatch):
+    doubtful, passed_over = Shutdowns.doubtful, []
+
+    def counting(self, segments, *rest):
+        kept = doubtful(self, segments, *rest)
+        passed_over.append(len(segments) - len(kept))
+        return kept
+
+    for seed in range(120):
+        network, settings = load(generate(seed, version_2_3=True), seed), {"hydraulic": True}
+        settings["min_pressure_m"] = [15, 22][seed % 2]
+        monkeypatch.setattr(Shutdowns, "doubtful", counting)
+        quick = wdsrel.assess(network, **settings).segments
+        monkeypatch.setattr(Shutdowns, "doubtful", lambda self, segments, *_: list(segments))
+        whole = wdsrel.assess(network, **settings).segments
+        assert quick["low_pressure_at"].tolist() == whole["low_pressure_at"].tolist(), seed
+        assert quick["undelivered_m3s"].tolist() == pytest.approx(
+            whole["undelivered_m3s"].tolist(), abs=1e-5
+        ), seed
+    assert sum(passed_over) > 200
