@@ -8,7 +8,12 @@ from wdsrel.cli import options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser)
-    options.add_customers(parser)
+    parser.add_argument(
+        "--customers",
+        metavar="FILE",
+        help="a table of node,customers. These junctions must keep the residual pressure too, "
+        "even if they have no demand",
+    )
     options.add_hydrants(parser)
     parser.add_argument(
         "--hours",
@@ -17,7 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: all of it)",
     )
     parser.add_argument(
-        "--demand-factor", type=float, metavar="F", help="multiply the peak hour's demands by F"
+        "--demand-factor",
+        type=float,
+        metavar="F",
+        help="multiply every demand of the peak hour by F; the fire flow is not multiplied "
+        "(default 1)",
     )
     options.add_threads(parser)
 

@@ -10,7 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     record_options.add_records(parser)
     parser.add_argument("--years", type=int, metavar="N", help="years to forecast (default 10)")
     parser.add_argument(
-        "--backtest", action="store_true", help="also judge the model on the records' last N years"
+        "--backtest",
+        action="store_true",
+        help="also test the model: hide the last N years of the records, and predict them",
     )
     record_options.add_economics(parser)
 

@@ -1,4 +1,4 @@
-"""Find the whole trade-off between cost and reliability or resilience."""
+"""Find the Pareto front: the best reliability or resilience at every cost."""
 
 import argparse
 import warnings
@@ -14,13 +14,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--measure",
         choices=["reliability", "customers", "todini", "resilience"],
-        help="resilience is Prasad and Park's (default: reliability)",
+        help="what to set against cost: the outages anywhere (reliability, the default), the "
+        "average customer's outages (customers), or the spare pressure by the index of "
+        "Todini (todini) or of Prasad and Park (resilience)",
     )
     parser.add_argument(
         "--write",
         type=options.whole_list,
         metavar="1,7",
-        help="the points to write as .inp (default: ten)",
+        help="the points to check and to write as .inp files, numbered from the cheapest "
+        "(default: ten, spread along the front)",
     )
     design_options.add_settings(parser, "front")
 

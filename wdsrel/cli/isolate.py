@@ -8,13 +8,20 @@ from wdsrel.cli import options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser)
-    parser.add_argument("pipe", metavar="PIPE", help="the link to repair")
+    parser.add_argument("pipe", metavar="PIPE", help="the id of the pipe, or other link, to repair")
     parser.add_argument(
         "--stuck",
         metavar="VALVES",
-        help="those that will not close: a table of link,node, or LINK:NODE,...",
+        help="valves that will not close, so that the shutdown must be wider. Give a table of "
+        "link,node, or a list such as P3:N1,P4:N4 (P3:N1 is the valve on link P3 next to "
+        "node N1)",
     )
-    parser.add_argument("--customers", metavar="FILE", help="a table of node,customers,critical")
+    parser.add_argument(
+        "--customers",
+        metavar="FILE",
+        help="count the customers who lose water: a table of node,customers, and optionally "
+        "critical (yes, no or a count)",
+    )
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Isolation":

@@ -68,20 +68,24 @@ def add_hydrants(parser: Any) -> None:
     parser.add_argument(
         "--fire-flow",
         metavar="FLOW",
-        help="the flow that a hydrant must give, such as 31.5lps; a plain number is in the file's "
-        "flow unit (default 500gpm)",
+        help="the flow that a hydrant must give, such as 31.5lps or 1000gpm; a plain number is "
+        "in the file's flow unit (default 500gpm)",
     )
     parser.add_argument(
         "--residual",
         dest="residual_m",
         metavar="M",
-        help="the pressure that must be left, in metres of head or as 20psi (default 14.06)",
+        help="the pressure that a fire must leave, such as 20psi or 1.4bar; a plain number is "
+        "in metres of head (default 14.06, which is 20 psi)",
     )
 
 
 def add_threads(parser: Any) -> None:
     parser.add_argument(
-        "--workers", type=int, metavar="N", help="the number of threads (default: one a core)"
+        "--workers",
+        type=int,
+        metavar="N",
+        help="the number of threads (default: one for each core)",
     )
 
 

@@ -8,28 +8,57 @@ from wdsrel.cli import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("rain", nargs="?", metavar="FILE", help="a row a year, a column a duration")
+    parser.add_argument(
+        "rain",
+        nargs="?",
+        metavar="FILE",
+        help="a table of each year's heaviest rain: a row for each year, and a column for each "
+        "storm duration, with headers such as 10min or 1h (mm)",
+    )
     add_rain(parser)
     parser.add_argument(
-        "--return-periods", type=options.number_list, metavar="2,10,50", help="in years"
+        "--return-periods",
+        type=options.number_list,
+        metavar="2,10,50",
+        help="the return periods to show, in years (default 2,5,10,25,50,100)",
     )
 
 
 def add_rain(parser: Any) -> None:
     units = ["mm/h", "mm", "in/h", "in"]
-    parser.add_argument("--rain-unit", dest="unit", choices=units, help="unless the headers say")
+    parser.add_argument(
+        "--rain-unit",
+        dest="unit",
+        choices=units,
+        help="the unit of the rain table; needed unless its headers give one",
+    )
     parser.add_argument(
         "--durations",
         type=options.pairs,
         metavar="HEADER=10min,...",
-        help="for columns whose headers do not show theirs; HEADER=ignore leaves one out",
-    )
-    parser.add_argument("--method", choices=["moments", "mle"], help="default: moments")
-    parser.add_argument(
-        "--rain-mean", dest="mean", type=float, metavar="MM/H", help="in place of a file"
+        help="the storm duration of each column whose header does not show it; HEADER=ignore "
+        "leaves a column out",
     )
     parser.add_argument(
-        "--rain-cov", dest="cov", type=float, metavar="V", help="its coefficient of variation"
+        "--method",
+        choices=["moments", "mle"],
+        help="how to fit the Gumbel distribution: from the mean and standard deviation "
+        "(moments, the default), or by maximum likelihood (mle)",
+    )
+    parser.add_argument(
+        "--rain-mean",
+        dest="mean",
+        type=float,
+        metavar="MM/H",
+        help="in place of a rain table: the mean of each year's heaviest intensity",
+    )
+    parser.add_argument(
+        "--rain-cov",
+        dest="cov",
+        type=float,
+        metavar="V",
+        help="with --rain-mean: the coefficient of variation, which is the standard deviation "
+        "divided by the mean",
     )
 
 

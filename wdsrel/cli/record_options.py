@@ -21,7 +21,7 @@ def add_table(parser: argparse.ArgumentParser, name: str) -> None:
         type=options.pair,
         action="append",
         metavar="COLUMN=VALUE",
-        help="use only these rows; repeat for more columns, or more values of one",
+        help="use only the rows with this value; repeat the option for more columns or more values",
     )
 
 
@@ -42,15 +42,32 @@ def add_records(parser: argparse.ArgumentParser) -> None:
 
 
 def add_history(parser: argparse.ArgumentParser, *, required: bool) -> None:
-    parser.add_argument("--breaks", required=required, metavar="FILE", help="a table of pipe, date")
     parser.add_argument(
-        "--from", dest="start", type=int, metavar="YEAR", help="first year of records"
+        "--breaks",
+        required=required,
+        metavar="FILE",
+        help="a table with a row for each break: pipe, date",
     )
-    parser.add_argument("--until", type=int, metavar="YEAR", help="last year of records, inclusive")
+    parser.add_argument(
+        "--from",
+        dest="start",
+        type=int,
+        metavar="YEAR",
+        help="the first year for which the break records are complete (default: that of the "
+        "first break)",
+    )
+    parser.add_argument(
+        "--until",
+        type=int,
+        metavar="YEAR",
+        help="the last year for which they are complete (default: that of the last break)",
+    )
     add_table(parser, "pipes")
     add_table(parser, "breaks")
     parser.add_argument(
-        "--dates", choices=["dmy", "mdy"], help="the order in a date like 01/02/2003"
+        "--dates",
+        choices=["dmy", "mdy"],
+        help="whether the day (dmy) or the month (mdy) is first in a date such as 01/02/2003",
     )
     options.add_network(parser, "--network")
 
@@ -64,7 +81,10 @@ def records(args: argparse.Namespace) -> "wdsrel.Records":
 
 def add_prices(group: Any) -> None:
     group.add_argument(
-        "--repair-cost", type=float, metavar="C", help="for one break (default 2,814 US dollars)"
+        "--repair-cost",
+        type=float,
+        metavar="C",
+        help="the cost of repairing one break (default 2,814 US dollars)",
     )
     group.add_argument(
         "--repair-hours",
@@ -84,24 +104,35 @@ def add_prices(group: Any) -> None:
 def add_economics(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("economics (defaults are from Park and Loganathan 2002)")
     group.add_argument(
-        "--discount", type=options.rate, metavar="R", help="0.05 or 5%% (default 7%%)"
+        "--discount",
+        type=options.rate,
+        metavar="R",
+        help="the yearly discount rate, such as 0.05 or 5%% (default 7%%)",
     )
     group.add_argument(
-        "--inflation", type=options.rate, metavar="I", help="of prices, a year (default 0)"
+        "--inflation",
+        type=options.rate,
+        metavar="I",
+        help="the yearly rise in prices, such as 2%% (default 0)",
     )
-    group.add_argument("--catalog", metavar="FILE", help="prices, such as diameter_mm,cost_per_m")
+    group.add_argument(
+        "--catalog",
+        metavar="FILE",
+        help="a table of replacement prices, such as diameter_mm,cost_per_m",
+    )
     group.add_argument(
         "--social-costs",
         dest="social_cost_ratios",
         type=options.number_list,
         metavar="0,1,5",
-        help="multiples of the repair cost (default 0,1,5,10,50,100, or derived from --network)",
+        help="what a break costs other people, as multiples of its repair cost; each gets a "
+        "verdict (default 0,1,5,10,50,100, or derived from --network)",
     )
     group.add_argument(
         "--horizon",
         type=int,
         metavar="YEARS",
-        help="how far ahead a pipe may fall due (default 100)",
+        help="how many years ahead to look for the year of replacement (default 100)",
     )
     add_prices(group)
 

@@ -8,24 +8,61 @@ from wdsrel.core.amounts import is_amount
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("pipes", metavar="PIPES", help="grades.csv, or a table of lives and costs")
-    parser.add_argument("--years", type=int, required=True, metavar="T", help="years to plan")
+    parser.add_argument(
+        "pipes",
+        metavar="PIPES",
+        help="grades.csv from `grade`, or a table of pipe,remaining_life,life,rehab_gain",
+    )
+    parser.add_argument(
+        "--years", type=int, required=True, metavar="T", help="how many years to plan"
+    )
     parser.add_argument(
         "--budget",
-        help="an amount a year; a table of year,budget; or a percentage, such as 80%%, of the "
-        "most expensive year of the plan with no budget",
+        help="the most to spend in a year: an amount; a table of year,budget; or a percentage, "
+        "such as 80%%, of the most expensive year of the plan with no budget (default: no "
+        "limit)",
     )
     parser.add_argument(
-        "--discount", type=options.rate, metavar="R", help="0.03 or 3%% (default 0)"
+        "--discount",
+        type=options.rate,
+        metavar="R",
+        help="the yearly discount rate, such as 0.03 or 3%% (default 0)",
     )
-    parser.add_argument("--prices", metavar="FILE", help="diameter_mm,replace_cost_per_m,...")
-    parser.add_argument("--pins", metavar="FILE", help="pipe,year,action,rule to pin or forbid")
-    parser.add_argument("--first-year", type=int, metavar="YEAR", help="what year 1 is called")
-    parser.add_argument("--gap", type=options.rate, help="stop at this proven gap (default 0.1%%)")
-    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="roughly (default 100)")
+    parser.add_argument(
+        "--prices",
+        metavar="FILE",
+        help="a price list, for the costs that PIPES lacks: "
+        "diameter_mm,replace_cost_per_m, and optionally rehab_cost_per_m, "
+        "maintenance_cost_per_m and maintenance_growth",
+    )
+    parser.add_argument(
+        "--pins",
+        metavar="FILE",
+        help="works that are already decided: a table of pipe,year,action,rule. The rule pin "
+        "forces the action, and forbid rules it out",
+    )
+    parser.add_argument(
+        "--first-year", type=int, metavar="YEAR", help="the calendar year in which the plan starts"
+    )
+    parser.add_argument(
+        "--gap",
+        type=options.rate,
+        help="stop when no plan can be more than this share cheaper (default 0.1%%)",
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="stop after about this long, with the best plan so far (default 100)",
+    )
     record_options.add_table(parser, "pipes")
     group = parser.add_argument_group("costs from a forecast")
-    group.add_argument("--break-rates", metavar="JSON", help="break_model.json from `forecast`")
+    group.add_argument(
+        "--break-rates",
+        metavar="JSON",
+        help="break_model.json from `forecast`; maintenance then costs the expected breaks "
+        "times --repair-cost",
+    )
     options.add_network(group, "--network")
     record_options.add_prices(group)
 

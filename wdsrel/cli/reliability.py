@@ -17,17 +17,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "simulated for this long, and not only at the peak hour",
     )
     parser.add_argument(
-        "--years", type=int, metavar="N", help="with a break model: follow N years of ageing"
+        "--years",
+        type=int,
+        metavar="N",
+        help="also show how the results change in N years as the pipes age; needs a "
+        "break_model.json as --break-rates",
     )
     parser.add_argument(
         "--valve-failure",
         type=options.rate,
         metavar="P",
-        help="the chance that a valve will not close, such as 10%%",
+        help="the chance that a valve will not close, such as 10%%; ranks the valves to maintain",
     )
     group = parser.add_argument_group("shutdowns in EPANET")
     group.add_argument(
-        "--hydraulic", action="store_true", help="count low pressure as an outage too"
+        "--hydraulic",
+        action="store_true",
+        help="shut each segment in EPANET at the peak hour, and count low pressure as an "
+        "outage too",
     )
     group.add_argument(
         "--min-pressure",

@@ -1,4 +1,4 @@
-"""Find the economic year to replace each pipe that has broken three times."""
+"""Find the economic year to replace each pipe that has broken three times or more."""
 
 import argparse
 

@@ -13,7 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="minimum_lengths_m",
         type=options.number_list,
         metavar="4,10,100",
-        help="the lengths to try, in metres (default: the paper's, 1 m to 10 km)",
+        help="the shortest section to allow, in metres. Each length is tried, and the one that "
+        "best separates the sections is kept (default: from 1 m to 10 km)",
     )
 
 

@@ -6,21 +6,48 @@ import wdsrel
 from wdsrel.cli import options, rainfall
 
 _NUMBERS = (
-    ("--return-period", "return_period", "move the mean rain to this intensity: a scenario"),
-    ("--load-factor", "load_factor", "the mean model error in the load (default 1)"),
-    ("--load-cov", "load_cov", "its COV (default 0)"),
-    ("--capacity-factor", "capacity_factor", "the mean model error in the capacity (default 1)"),
-    ("--capacity-cov", "capacity_cov", "its COV (default 0)"),
+    (
+        "--return-period",
+        "return_period",
+        "study a severe year: move the mean rain to the intensity of this return period, in years. "
+        "The result is a scenario, not a yearly probability",
+    ),
+    ("--load-factor", "load_factor", "the true load over the calculated load (default 1)"),
+    (
+        "--load-cov",
+        "load_cov",
+        "how uncertain --load-factor is: its standard deviation over its mean (default 0)",
+    ),
+    (
+        "--capacity-factor",
+        "capacity_factor",
+        "the true capacity over the calculated capacity (default 1)",
+    ),
+    (
+        "--capacity-cov",
+        "capacity_cov",
+        "how uncertain --capacity-factor is: its standard deviation over its mean (default 0)",
+    ),
     ("--inlet-time", "inlet_time_min", "minutes for runoff to reach a sewer (default 10)"),
-    ("--sediment", "sediment", "the share of diameter lost, for the cleaning order (default 0.1)"),
-    ("--target", "target", "choose diameters that keep each pipe's probability to this"),
+    (
+        "--sediment",
+        "sediment",
+        "the share of each diameter that sediment takes, for the cleaning order (default 0.1)",
+    ),
+    (
+        "--target",
+        "target",
+        "find the diameters that keep each pipe's chance of overload to this, such as 0.01",
+    ),
 )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sewers", metavar="SEWERS", help="a table of sewers, or a SWMM .inp file")
     rain = parser.add_argument_group("rainfall")
-    rain.add_argument("--rain", metavar="FILE", help="annual maxima, as for `rainfall`")
+    rain.add_argument(
+        "--rain", metavar="FILE", help="a table of each year's heaviest rain, as for `rainfall`"
+    )
     rainfall.add_rain(rain)
     for flag, name, meaning in _NUMBERS:
         parser.add_argument(flag, dest=name, type=float, metavar="X", help=meaning)
@@ -28,17 +55,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sizes-mm",
         type=options.number_list,
         metavar="300,450",
-        help="the sizes that --target may choose",
+        help="the sizes that --target may choose (default: a series from 200 to 3,600 mm)",
     )
     parser.add_argument(
         "--lognormal",
         type=lambda text: text.split(","),
         metavar="n,c,k",
-        help="make these variables lognormal",
+        help="give these variables a lognormal distribution: any of rain, n, c, k, load_factor "
+        "and capacity_factor",
     )
-    parser.add_argument("--partial", action="store_true", help="assess the rest, if some cannot be")
-    parser.add_argument("--samples", type=int, metavar="N", help="for the system's simulation")
-    parser.add_argument("--seed", type=int, help="for the simulation (default 0)")
+    parser.add_argument(
+        "--partial",
+        action="store_true",
+        help="if there are loops, splits, pumps or flat pipes, assess the other pipes and do "
+        "not stop with an error",
+    )
+    parser.add_argument(
+        "--samples",
+        type=int,
+        metavar="N",
+        help="the number of random samples for the chance that any pipe fails; more are slower "
+        "and more exact (default: fewer for more pipes)",
+    )
+    parser.add_argument("--seed", type=int, help="the seed for those samples (default 0)")
 
 
 def run(args: argparse.Namespace) -> "wdsrel.SewerAssessment":

@@ -12,12 +12,43 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("networks", nargs="+", metavar="NET", help=".inp files, or WNTR models")
-    parser.add_argument("--valves", action="append", help="a table or layout; repeat for several")
-    parser.add_argument("--budgets", help="a list, or FIRST:LAST:STEP (default 100%%)")
-    parser.add_argument("--seeds", type=options.whole_list, metavar="0,1,2", help="(default 0)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.add_argument("--case-timeout", type=float, metavar="SECONDS", help="(default 3600)")
+    parser.add_argument(
+        "networks",
+        nargs="+",
+        metavar="NET",
+        help="one or more EPANET .inp files, or names of WNTR's networks, such as Net3",
+    )
+    parser.add_argument(
+        "--valves",
+        action="append",
+        help="the isolation valves: a table of link,node, or one of tcv, n, n-1 and "
+        "random:SHARE[:SEED], as for `reliability`. Repeat this option to compare several "
+        "(default: n)",
+    )
+    parser.add_argument(
+        "--budgets",
+        help="the budgets to try: a list such as 100%%,120%%, or FIRST:LAST:STEP. Each is an "
+        "amount, or a percentage of the cost of the existing network (default 100%%)",
+    )
+    parser.add_argument(
+        "--seeds",
+        type=options.whole_list,
+        metavar="0,1,2",
+        help="search each case once with each of these seeds, to see how much the result "
+        "depends on chance (default 0)",
+    )
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run the cases on the Dask cluster at this address (default: on this computer)",
+    )
+    parser.add_argument(
+        "--case-timeout",
+        type=float,
+        metavar="SECONDS",
+        help="give up a case that runs this much longer than --time-limit, or this long if "
+        "there is no time limit. The other cases go on (default 3600)",
+    )
     options.add_costs(parser)
     design_options.add_settings(parser, "study")
 

@@ -1,4 +1,4 @@
-"""Draw the best reliability against the budget. Search limits apply to each budget."""
+"""Find the best design at each of several budgets. The search limits apply to each budget."""
 
 import argparse
 
@@ -8,7 +8,12 @@ from wdsrel.cli import design_options, options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_assessment(parser)
-    parser.add_argument("--budgets", help="a list, or FIRST:LAST:STEP (default 90%%:135%%:5%%)")
+    parser.add_argument(
+        "--budgets",
+        help="the budgets to try: a list such as 100%%,120%%, or FIRST:LAST:STEP. Each is an "
+        "amount, or a percentage of the cost of the existing network (default "
+        "90%%:135%%:5%%)",
+    )
     design_options.add_settings(parser, "sweep", without=("min_reliability", "max_outages"))
 
 
