@@ -1,6 +1,7 @@
 """For the tests and the docstring examples alike: without WNTR, those that need it skip."""
 
 import importlib.util
+import sys
 
 import pytest
 
@@ -19,6 +20,14 @@ def pytest_configure():
 def examples_start_in_the_repository(request, monkeypatch):
     if isinstance(request.node, pytest.DoctestItem):
         monkeypatch.chdir(request.config.rootpath)
+
+
+@pytest.fixture(autouse=True)
+def figures_are_closed():
+    """pyplot keeps every figure, and its warning at the twenty-first would fail some other test."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.hookimpl(wrapper=True)
