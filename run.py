@@ -5,6 +5,7 @@ python run.py test              the tests; further arguments go to pytest
 python run.py lint              ruff, mypy and the layers of imports
 python run.py install-check     the wheel and the git URL, with the oldest and newest dependencies
 python run.py wheel-check       whether every dependency has wheels for each platform
+python run.py refresh-manual    rewrite the manual's shown output and pictures from real runs
 """
 
 import hashlib
@@ -37,19 +38,20 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("wdsrel needs Python 3.11 or later.")
     checks = {
-        "test": [["pytest", "-n", "auto", *arguments[1:]]],
-        "install-check": [["tools.install_check"]],
-        "wheel-check": [["tools.wheel_check", *arguments[1:]]],
+        "test": [["-m", "pytest", "-n", "auto", *arguments[1:]]],
+        "install-check": [["-m", "tools.install_check"]],
+        "wheel-check": [["-m", "tools.wheel_check", *arguments[1:]]],
+        "refresh-manual": [["tools/refresh_manual.py", *arguments[1:]]],
         "lint": [
-            ["ruff", "check", "."],
-            ["ruff", "format", "--check", "."],
-            ["mypy"],
-            ["tools.layer_check"],
+            ["-m", "ruff", "check", "."],
+            ["-m", "ruff", "format", "--check", "."],
+            ["-m", "mypy"],
+            ["-m", "tools.layer_check"],
         ],
     }.get(arguments[0] if arguments else "")
     install("[dev]" if checks else "")
     if checks:
-        return max(abs(subprocess.call([PYTHON, "-m", *check], cwd=ROOT)) for check in checks)
+        return max(abs(subprocess.call([PYTHON, *check], cwd=ROOT)) for check in checks)
     # Ctrl-C reaches wdsrel too, which needs a moment to save its best design.
     signal.signal(signal.SIGINT, lambda *_: None)
     return subprocess.call([PYTHON, "-m", "wdsrel", *arguments])

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 from examples import agrees, examples, run_examples
+from refresh_manual import refresh, refreshed
 from support import NETWORKS, ROOT
 
 import wdsrel
@@ -48,6 +49,49 @@ def test_only_a_text_block_right_after_an_example_is_its_output(save):
     assert [example.shown for example in examples(page)] == ["said\n", "said\n", None, None]
 
 
+PRINTED = """Caution: new.
+Widening 12 pipes saves 1,040.
+Pipes: P4, P5, P6
+  row 1  0.52
+  row 2  0.47
+  row 3  0.41
+Search: 9 simulations.
+Done
+"""
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        ("Old words.\n", PRINTED),
+        ("", PRINTED),
+        (
+            "Widening 3 pipes saves 7.\n...\n",
+            "Caution: new.\nWidening 12 pipes saves 1,040.\n...\n",
+        ),
+        ("...\nPipes: P1, ...\n...\nDone\n", "...\nPipes: P4, ...\n...\nDone\n"),
+        ("...\n  row 2  0.1\n  row 3  0.2\n...\n", "...\n  row 2  0.47\n  row 3  0.41\n...\n"),
+        ("...\nNo longer said.\n...\nDone\n", "...\nDone\n"),
+        ("...\nSearch:\n  9 simulations.\n...\n", "...\nSearch:\n  9 simulations.\n...\n"),
+    ],
+)
+def test_refreshed_output_keeps_its_elisions(shown, expected):
+    assert refreshed(shown, PRINTED) == expected
+
+
+def test_refreshing_a_page_rewrites_only_its_outputs_and_draws_its_pictures(save, tmp_path):
+    template = (
+        "```sh\nwdsrel isolate networks/sample.inp P7 --out plan\n```\n\n"
+        "```text\nTo repair pipe P7, close: {}.\n...\n```\n\n![A map](pictures/plan.png)\n\n"
+        "```python\nprint(6 * 7)\n```\n\n```text\n{}\n```\n"
+    )
+    page = save(template.format("P1 at N1, P2 at N2", "1,000"), "page.md")
+    assert refresh(page) == 2
+    assert page.read_text() == template.format("P7 at N5", "42")
+    assert (tmp_path / "pictures/plan.png").read_bytes().startswith(b"\x89PNG")
+    assert refresh(page) == 0
+
+
 def test_the_manual_covers_every_command_and_public_name():
     code = "".join(example.code for page in PAGES for example in examples(page))
     assert [name for name in _COMMANDS if f"wdsrel {name} " not in code] == []
@@ -57,8 +101,12 @@ def test_the_manual_covers_every_command_and_public_name():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#:]+)[#)]", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, heading in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if heading:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert heading in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], name
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -26,6 +26,7 @@ class Example(NamedTuple):
     language: str
     code: str
     shown: str | None  # the output that the page shows
+    shown_at: int  # where that starts in the page
 
 
 def examples(page: Path) -> list[Example]:
@@ -36,8 +37,14 @@ def examples(page: Path) -> list[Example]:
             output = _OUTPUT.match(text, block.end())
             shows_commands = output and output[1].startswith(("wdsrel ", "python ", "pip "))
             shown = output[1] if output and not shows_commands else None
-            found.append(Example(block[1], block[2], shown))
+            found.append(Example(block[1], block[2], shown, output.start(1) if output else 0))
     return found
+
+
+def commands(example: Example) -> list[list[str]]:
+    """The arguments of each wdsrel command in an example."""
+    lines = example.code.splitlines() if example.language == "sh" else []
+    return [shlex.split(re.sub(r"^(wdsrel|python run\.py) ", "", line)) for line in lines]
 
 
 def run_examples(page: Path, folder: Path) -> list[tuple[Example, str]]:
@@ -54,11 +61,10 @@ def run_examples(page: Path, folder: Path) -> list[tuple[Example, str]]:
         ):
             if example.language == "python":
                 exec(example.code, names)
-            else:
-                for line in example.code.splitlines():
-                    words = shlex.split(re.sub(r"^(wdsrel|python run\.py) ", "", line))
-                    if status := main(words):
-                        sys.exit(f"{page.name}: status {status} from {line}\n{screen.getvalue()}")
+            for words in commands(example):
+                if status := main(words):
+                    line = shlex.join(words)
+                    sys.exit(f"{page.name}: status {status} from {line}\n{screen.getvalue()}")
         printed.append((example, screen.getvalue()))
     return printed
 
