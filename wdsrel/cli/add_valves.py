@@ -1,9 +1,10 @@
-"""Choose where new isolation valves lower customer outages most."""
+"""Choose where new isolation valves lower customer outages, or minutes lost, most."""
 
 import argparse
 
 import wdsrel
-from wdsrel.cli import options
+from wdsrel.cli import design_options, options
+from wdsrel.design.settings import settings_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,10 +18,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_valve_prices(parser, "prices")
     options.add_rates(parser)
+    add_objective(parser)
+
+
+def add_objective(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--objective",
+        choices=["customers", "service"],
+        help="what to lower: customers is the customer outages, by base demand, and service is the "
+        "minutes lost (default: service with --customers, and otherwise customers)",
+    )
+    add_design_settings(parser, "customers", "repair_hours")
+
+
+def add_design_settings(parser: argparse.ArgumentParser, *names: str) -> None:
+    """These settings of `optimize`, with the same flags."""
+    others = {setting.name for setting in settings_of("optimize")}.difference(names)
+    design_options.add_settings(parser, "optimize", without=others)
 
 
 def run(args: argparse.Namespace) -> "wdsrel.ValvePlan":
-    settings = options.given(args, "count", "budget", tables=("prices",))
+    names = ("count", "budget", "objective", "repair_hours")
+    settings = options.given(args, *names, tables=("prices", "customers"))
     return wdsrel.add_valves(
         options.network(args), break_rates=options.break_rates(args), **settings
     )

@@ -4,6 +4,7 @@ import argparse
 
 import wdsrel
 from wdsrel.cli import design_options, options
+from wdsrel.cli.add_valves import add_objective
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,12 +42,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_valve_prices(parser, "valve_prices")
     options.add_rates(parser)
+    add_objective(parser)
     design_options.add_sizes(parser)
     design_options.add_limits(parser)
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Investment":
     limits = ("hours", "min_pressure_m", "min_velocity_mps", "max_velocity_mps")
-    names = ("budget", "levers", "longest_loop_m", "diameters", *limits)
-    settings = options.given(args, *names, tables=("loops", "catalog", "valve_prices"))
+    names = (
+        "budget",
+        "levers",
+        "longest_loop_m",
+        "diameters",
+        "objective",
+        "repair_hours",
+        *limits,
+    )
+    tables = ("loops", "catalog", "valve_prices", "customers")
+    settings = options.given(args, *names, tables=tables)
     return wdsrel.invest(options.network(args), break_rates=options.break_rates(args), **settings)

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from wdsrel.core.arrays import Floats
+from wdsrel.core.arrays import Floats, Mask
 from wdsrel.hydraulics.model import Model
 from wdsrel.reliability.supply_loss import Isolations, passes, source_nodes
 
@@ -36,10 +36,10 @@ _REGIONS = 12
 
 
 class Surroundings:
-    """What every district of one network needs."""
+    """What every district of one network needs. `weights` are by node."""
 
     def __init__(
-        self, model: Model, valved: np.ndarray, isolations: Isolations, breaks: Floats
+        self, model: Model, valved: Mask, isolations: Isolations, breaks: Floats, weights: Floats
     ) -> None:
         nodes, links = len(model.node_ids), len(model.link_ids)
         self.isolations = isolations
@@ -49,9 +49,8 @@ class Surroundings:
         self.link = nodes + np.repeat(np.arange(links), 2)
         self.enters, self.leaves = (mask.ravel() for mask in passes(model))
         self.source = np.append(source_nodes(model), np.zeros(links, bool))
-        demand = model.base_demand_m3s.clip(0)
         self.share = (
-            np.append(demand / (demand.sum() or 1.0), np.zeros(links)) * isolations.supplied
+            np.append(weights / (weights.sum() or 1.0), np.zeros(links)) * isolations.supplied
         )
         self.breaks = np.concatenate([np.zeros(nodes), breaks, np.zeros(links - len(breaks))])
 

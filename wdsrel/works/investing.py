@@ -26,6 +26,7 @@ from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
 from wdsrel.works.candidate_loops import candidate_loops
 from wdsrel.works.investment import Investment
+from wdsrel.works.measure import chosen_measure
 from wdsrel.works.mix import best_mix
 from wdsrel.works.new_loops import RefusedLoop, add_loops
 from wdsrel.works.ordering import ordered_works
@@ -50,8 +51,11 @@ def invest(
     min_pressure_m: float = DesignSettings.min_pressure_m,
     min_velocity_mps: float = DesignSettings.min_velocity_mps,
     max_velocity_mps: float = DesignSettings.max_velocity_mps,
+    objective: str | None = None,
+    customers: TableSource | None = DesignSettings.customers,
+    repair_hours: float | None = DesignSettings.repair_hours,
 ) -> Investment:
-    """Spend one budget on the valves, loops and replacements that lower customer outages most.
+    """Spend one budget on the valves, loops and replacements that spare customers most.
 
     The network exists, so a replaced pipe costs its full price. An argument that has no effect on
     the chosen kinds of work gives an `InputWarning`.
@@ -76,6 +80,8 @@ def invest(
         A table of ``diameter_mm, cost``. By default a valve costs as much as 30 m of its pipe.
     hours, min_pressure_m, min_velocity_mps, max_velocity_mps
         How long EPANET simulates, and the limits that it checks, as for `optimize`.
+    objective, customers, repair_hours
+        Whether to lower customer outages or minutes lost, as for `add_valves`.
 
     Returns
     -------
@@ -100,6 +106,8 @@ def invest(
         "min_pressure_m": min_pressure_m,
         "min_velocity_mps": min_velocity_mps,
         "max_velocity_mps": max_velocity_mps,
+        "customers": customers,
+        "repair_hours": repair_hours,
     }
     settings = {
         "budget": budget,
@@ -114,7 +122,9 @@ def invest(
     found = formulate(network, DesignSettings(objective="customers", budget=np.inf, **design))
     if found.no_baseline:
         raise InputError(f"{found.no_baseline}; `invest` is for a network that exists")
-    before = found.before
+    network, before = found.network, found.before
+    measure = chosen_measure(network, objective, repair_hours)
+    settings["objective"] = measure.objective
     amount = require_number("budget", resolve_amount("budget", budget, before.cost))
     notes: list[str] = []
     conditions = _conditions(found, settings, notes)
@@ -122,7 +132,7 @@ def invest(
         candidate_loops(network, loops, longest_m, [])  # a faulty table is still an error
     _warn_of_unused(settings, kinds)
 
-    existing = NetworkState(network, before.pipes["breaks_per_year"].to_numpy())
+    existing = NetworkState(network, before.pipes["breaks_per_year"].to_numpy(), measure)
     looped = [existing]
     refused: list[RefusedLoop] = []
     if "loops" in kinds:
@@ -141,9 +151,10 @@ def invest(
         before=before,
         after=_assessment(found, best),
         works=works["mix"],
-        curves=_curves(works, existing.outages),
+        curves=_curves(works, existing),
         refused_loops=pd.DataFrame(refused, columns=list(RefusedLoop._fields)),
         budget=amount,
+        objective=measure.objective,
         assumptions=before.assumptions + tuple(notes),
         settings={"network": network.file.name, "valves": network.layer.origin, **settings},
         _work_by_pipe=_kind_by_pipe(best),
@@ -223,9 +234,12 @@ def _assessment(found: Formulation, state: NetworkState) -> Assessment:
     )
 
 
-def _curves(works: Mapping[str, pd.DataFrame], outages: float) -> pd.DataFrame:
-    """Customer outages against spending, from the existing network on, for each list of works."""
-    start = pd.DataFrame({"spent": [0.0], "customer_outages_per_year": [outages]})
+def _curves(works: Mapping[str, pd.DataFrame], existing: NetworkState) -> pd.DataFrame:
+    """The objective against spending, from the existing network on, for each list of works."""
+    measure = existing.measure
+    start = pd.DataFrame(
+        {"spent": [0.0], measure.names.column: [measure.per_outage * existing.outages]}
+    )
     curves = {
         name: pd.concat([start, table[start.columns]]) if len(table) else start
         for name, table in works.items()

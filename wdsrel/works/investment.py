@@ -12,6 +12,7 @@ from wdsrel.network.prices import money
 from wdsrel.reliability.result import Assessment
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
+from wdsrel.works.measure import NAMES, Names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,10 +32,13 @@ class Investment(Result):
         The assessments of the existing network, and of the network with the works done.
     budget
         The budget, as an amount.
+    objective
+        What the works lower: ``"customers"`` (customer outages) or ``"service"`` (minutes lost).
     works
-        In order, with each one's cost, and its gain in customer outages after those before it.
+        In order, with each one's cost, and what it saves after those before it: its `gain` in
+        customer outages, or its `minutes_saved_per_year`.
     curves
-        Customer outages against spending, for the mix and for each kind of work alone.
+        The objective against spending, for the mix and for each kind of work alone.
     refused_loops
         Those that would have paid, but failed in EPANET, with the `cause`.
     """
@@ -45,6 +49,7 @@ class Investment(Result):
     curves: pd.DataFrame
     refused_loops: pd.DataFrame
     budget: float
+    objective: str
     _work_by_pipe: pd.Series
     _currency: str
     _title = "Where to invest"
@@ -63,31 +68,37 @@ class Investment(Result):
         """The mix beside each kind of work alone."""
         from wdsrel.works.plots import plot_spending
 
-        return plot_spending(self.curves, self._currency, ax)
+        return plot_spending(self.curves, self._names, self._currency, ax)
 
-    def _outages_alone(self) -> dict[str, float]:
-        last = self.curves.groupby("strategy", sort=False)["customer_outages_per_year"].last()
+    @property
+    def _names(self) -> Names:
+        return NAMES[self.objective]
+
+    def _reached_alone(self) -> dict[str, float]:
+        last = self.curves.groupby("strategy", sort=False)[self._names.column].last()
         return last.drop("mix").to_dict()
 
     def _figures(self) -> dict[str, Any]:
+        alone_key = "levers_alone" if self.objective == "customers" else "levers_alone_minutes_lost"
         return {
             "before": self.before._figures(),
             "after": self.after._figures(),
+            "objective": self.objective,
             "budget": self.budget,
             "spent": self.works["cost"].sum(),
             "works": self.works.reset_index().to_dict("records"),
             "refused_loops": self.refused_loops.to_dict("records"),
-            "levers_alone": self._outages_alone(),
+            alone_key: self._reached_alone(),
         }
 
     def _headline(self) -> list[str]:
-        old = figure(self.before.customer_outages_per_year)
-        new = figure(self.after.customer_outages_per_year)
+        old = figure(getattr(self.before, self._names.column))
+        new = figure(getattr(self.after, self._names.column))
         spent = money(self.works["cost"].sum())
-        alone = (f"{kind} {figure(value)}" for kind, value in self._outages_alone().items())
+        alone = (f"{kind} {figure(value)}" for kind, value in self._reached_alone().items())
         lines = [
             f"Spending {spent} of {money(self.budget, self._currency)} on "
-            f"{counted(len(self.works), 'job')} takes the average customer's outages "
+            f"{counted(len(self.works), 'job')} takes the average customer's {self._names.noun} "
             f"from {old} to {new} a year.",
             f"Each kind of work alone would reach: {', '.join(alone)}.",
         ]
@@ -96,10 +107,10 @@ class Investment(Result):
             count = counted(len(self.refused_loops), "loop")
             lines.append(f"EPANET refused {count}, such as {start} to {end}: {cause}.")
         if len(self.works):
-            lines.append("The jobs, best first. The gain is in outages a year, average customer.")
+            lines.append(f"The jobs, best first. The gain is in {self._names.label}.")
         for job in self.works.head(_JOBS_SHOWN).itertuples():
             what = job.work if len(job.work) <= _JOB_LETTERS else job.work[:_JOB_LETTERS] + "..."
-            worth = f"cost {money(job.cost)}, gain {figure(job.gain)}"
+            worth = f"cost {money(job.cost)}, gain {figure(getattr(job, self._names.gain_column))}"
             lines.append(f"  {job.Index:>2}. {job.lever}: {what} ({worth})")
         if len(self.works) > _JOBS_SHOWN:
             lines.append(f"  and {len(self.works) - _JOBS_SHOWN:,} more")

@@ -68,7 +68,7 @@ def add_loops(
         elif traces_left:
             traces_left -= 1
             after = Consequences.of(*_layout_with_pipe(state.network, pipe.start, pipe.end))
-            gain = state.outages - state.breaks @ after.demand_share[after.pipe_segment[:-1]]
+            gain = state.outages - state.breaks @ state.measure.pipe_shares(after)[:-1]
             if gain > LEAST_GAIN:
                 heapq.heappush(queue, (-gain / costs[loop], loop, len(states)))
     return states, refused
@@ -85,8 +85,10 @@ def _costs(conditions: Conditions, loops: pd.DataFrame) -> Floats:
 def _gain_ceilings(state: NetworkState, loops: pd.DataFrame) -> Floats:
     """A loop can save at most the unintended outages of segments that cut off one of its ends."""
     consequences = state.consequences
-    isolations, demand = consequences.isolations, consequences.demand_m3s
-    unintended = consequences.demand_share - isolations.inside(demand) / (demand.sum() or 1)
+    isolations = consequences.isolations
+    weights = state.measure.element_weights(isolations)
+    inside = isolations.inside(weights) / (weights.sum() or 1)
+    unintended = state.measure.segment_shares(isolations) - inside
     breaks = sum_by(consequences.pipe_segment, state.breaks, len(unintended))
     at_stake = breaks * unintended.clip(0)
     segment, first, last = isolations.runs[at_stake[isolations.runs[:, 0]] > 0].T
@@ -121,7 +123,9 @@ def _with_loop(conditions: Conditions, state: NetworkState, pipe: Any, cost: flo
     network = state.network._with_pipe(pipe.start, pipe.end, pipe.length_m, pipe.diameter_m)
     breaks = conditions.rates.new_per_km(np.array([pipe.diameter_m])) * pipe.length_m / 1e3
     work = Work("loop", cost, pipe=len(state.breaks))
-    return NetworkState(network, np.append(state.breaks, breaks), (*state.works, work))
+    return NetworkState(
+        network, np.append(state.breaks, breaks), state.measure, (*state.works, work)
+    )
 
 
 def _why_refused(conditions: Conditions, old: NetworkState, new: NetworkState) -> str:

@@ -29,7 +29,8 @@ def valve_table(network: Network, ends: tuple[int, ...]) -> pd.DataFrame:
 def valve_sets(conditions: Conditions, state: NetworkState, budget: float) -> list[ValveSet]:
     """The best new valves at every cost up to the budget, cheapest first."""
     model, valved = state.network.model, state.network.layer.ends
-    return best_valves(model, valved, state.breaks, _prices(conditions, state), budget)
+    prices = _prices(conditions, state)
+    return best_valves(model, valved, state.breaks, state.measure.weights, prices, budget)
 
 
 def install_valves(
@@ -42,7 +43,7 @@ def install_valves(
         Work("valves", float(prices[own // 2].sum()), valve_ends=tuple(own))
         for _, own in ordered.groupby(state.consequences.pipe_segment[ordered // 2])
     ]
-    return NetworkState(with_valves_at(state.network, ends), state.breaks, (*state.works, *works))
+    return replace(state, network=with_valves_at(state.network, ends), works=(*state.works, *works))
 
 
 def _prices(conditions: Conditions, state: NetworkState) -> Floats:

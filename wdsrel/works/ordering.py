@@ -23,9 +23,11 @@ def ordered_works(existing: NetworkState, final: NetworkState) -> pd.DataFrame:
         index=pd.RangeIndex(1, len(works) + 1, name="order"),
         columns=["lever", "work", "cost"],
     )
-    table["gain"] = _gains(existing, final, works)
+    measure = existing.measure
+    gains = measure.per_outage * _gains(existing, final, works)
+    table[measure.names.gain_column] = gains
     table["spent"] = table["cost"].cumsum()
-    table["customer_outages_per_year"] = existing.outages - table["gain"].cumsum()
+    table[measure.names.column] = measure.per_outage * existing.outages - gains.cumsum()
     return table
 
 
@@ -46,15 +48,13 @@ def _gains(existing: NetworkState, final: NetworkState, works: Sequence[Work]) -
         if work is None or work.kind == "loop":
             built = replace(model, always_closed=closed)
             old = Consequences.of(built, old_valves)
-            new = Consequences.of(built, all_valves)
+            old_shares = existing.measure.pipe_shares(old)
+            new_shares = existing.measure.pipe_shares(Consequences.of(built, all_valves))
         elif work.kind == "valves":
             has_new_valves |= old.pipe_segment == old.pipe_segment[work.valve_ends[0] // 2]
         else:
             breaks[work.pipe] = work.breaks
-        share_lost = np.where(
-            has_new_valves, new.demand_share[new.pipe_segment], old.demand_share[old.pipe_segment]
-        )
-        outages.append(breaks @ share_lost)
+        outages.append(breaks @ np.where(has_new_valves, new_shares, old_shares))
     return -np.diff(outages)
 
 

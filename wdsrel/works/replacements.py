@@ -28,7 +28,7 @@ def replace_pipes(conditions: Conditions, state: NetworkState, budget: float) ->
         network = network.with_diameters(wider_mm)
     breaks = state.breaks.copy()
     breaks[[work.pipe for work in works]] = [work.breaks for work in works]
-    return NetworkState(network, breaks, (*state.works, *works))
+    return replace(state, network=network, breaks=breaks, works=(*state.works, *works))
 
 
 def estimated_outages(conditions: Conditions, state: NetworkState, budget: float) -> float:

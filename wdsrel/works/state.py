@@ -12,6 +12,7 @@ from wdsrel.network.network import Network
 from wdsrel.network.prices import Catalog
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import BreakRates
+from wdsrel.works.measure import Measure
 
 # Gains are divided by costs, so work that is free is given this cost.
 LEAST_COST = 1e-9
@@ -37,16 +38,17 @@ class NetworkState:
 
     network: Network
     breaks: Floats
+    measure: Measure
     works: tuple[Work, ...] = ()
 
     @cached_property
     def consequences(self) -> Consequences:
         return Consequences.of(self.network.model, self.network.layer.ends)
 
-    @property
+    @cached_property
     def share_lost(self) -> Floats:
-        """The share of demand that each pipe's break cuts off."""
-        return self.consequences.demand_share[self.consequences.pipe_segment]
+        """The share of the customers that each pipe's break cuts off."""
+        return self.measure.pipe_shares(self.consequences)
 
     @property
     def outages(self) -> float:

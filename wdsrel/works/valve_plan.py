@@ -13,13 +13,14 @@ from wdsrel.core.errors import InputError
 from wdsrel.core.wording import argument, counted, figure, some
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
-from wdsrel.network.network import Network
+from wdsrel.network.network import Network, require_network
 from wdsrel.network.prices import money, read_catalog, read_valve_prices
 from wdsrel.reliability.assessment import assess
 from wdsrel.reliability.rates import RateSource
 from wdsrel.reliability.result import Assessment
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
+from wdsrel.works.measure import NAMES, Measure, chosen_measure
 from wdsrel.works.new_valves import valve_table, with_valves_at
 from wdsrel.works.valve_search import ValveSet, best_valves
 
@@ -35,8 +36,12 @@ class ValvePlan(Result):
     ----------
     added
         The new valves: `link`, `node`, and with a budget or prices their `cost`.
+    objective
+        What the valves lower: ``"customers"`` (customer outages) or ``"service"`` (minutes lost).
     curve
-        The least customer outages for each number of valves. Each row is its own best set.
+        For each number of valves, the least `customer_outages_per_year` and its `gain`; or the
+        least `minutes_lost_per_year` and the `minutes_saved_per_year`. Each row is its own best
+        set.
     before, after
         The assessments; `after.network` has the old and the new valves.
     """
@@ -44,6 +49,7 @@ class ValvePlan(Result):
     before: Assessment
     after: Assessment
     added: pd.DataFrame
+    objective: str
     curve: pd.DataFrame
     _currency: str
     _title = "Where to add valves"
@@ -53,31 +59,33 @@ class ValvePlan(Result):
         return self.after.network
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Customer outages against the number of valves added."""
+        """Customer outages, or minutes lost, against the number of valves added."""
         from wdsrel.works.plots import plot_valve_curve
 
-        return plot_valve_curve(self.curve, ax)
+        return plot_valve_curve(self.curve, NAMES[self.objective], ax)
 
     def _figures(self) -> dict[str, Any]:
         return {
             "before": self.before._figures(),
             "after": self.after._figures(),
+            "objective": self.objective,
             "added": self.added.to_dict("records"),
         }
 
     def _headline(self) -> list[str]:
-        old, new = self.before.customer_outages_per_year, self.after.customer_outages_per_year
+        names = NAMES[self.objective]
+        old, new = getattr(self.before, names.column), getattr(self.after, names.column)
         if self.added.empty:
             return [
-                f"No new valves within the limit lower the {figure(old)} outages a year for the "
-                "average customer."
+                f"No new valves within the limit lower the {figure(old)} {names.noun} a year for "
+                "the average customer."
             ]
         valves = counted(len(self.added), "valve")
         if "cost" in self.added:
             valves += f", for {money(self.added['cost'].sum(), self._currency)},"
         places = (f"{link} at {node}" for link, node in self.added[["link", "node"]].to_numpy())
         return [
-            f"Adding {valves} takes the average customer's outages "
+            f"Adding {valves} takes the average customer's {names.noun} "
             f"from {figure(old)} to {figure(new)} a year, {1 - new / old:.1%} fewer.",
             f"They go on: {some(places, 12)}.",
         ]
@@ -98,8 +106,11 @@ def add_valves(
     budget: float | str | None = None,
     prices: TableSource | None = None,
     break_rates: RateSource | None = None,
+    objective: str | None = None,
+    customers: TableSource | None = None,
+    repair_hours: float | None = None,
 ) -> ValvePlan:
-    """Choose the pipe ends at which new valves lower customer outages most.
+    """Choose the pipe ends at which new valves lower customer outages, or minutes lost, most.
 
     Valves that would gain nothing are not added.
 
@@ -116,6 +127,13 @@ def add_valves(
         cost is reported. With a `budget` and no prices, a valve costs as much as 30 m of its pipe.
     break_rates
         As for `assess`.
+    objective
+        ``"customers"`` is the fewest customer outages, by base demand. ``"service"`` is the fewest
+        minutes lost, by the layout. By default ``"service"`` with `customers`, and otherwise
+        ``"customers"``.
+    customers, repair_hours
+        For the minutes lost: a table of ``node, customers`` (by default each junction counts by its
+        mean demand), and how long a repair takes (by default 6).
 
     Returns
     -------
@@ -135,7 +153,11 @@ def add_valves(
             f"give either a count of valves or a budget ({argument('count')} or "
             f"{argument('budget')})"
         )
-    before = assess(network, break_rates=break_rates)
+    require_network(network)
+    options: dict[str, Any] = {"break_rates": break_rates, "repair_hours": repair_hours}
+    network = network.with_customers(customers)
+    measure = chosen_measure(network, objective, repair_hours)
+    before = assess(network, **options)
     if not len(before.pipes):
         raise InputError(f"{network.file.name} has no pipes to put valves on")
     diameter_m = network.model.diameter_m[: len(before.pipes)]
@@ -146,15 +168,15 @@ def add_valves(
         notes += catalog.assumptions(diameter_m)
     if budget is None:
         limit = float(require_whole("count", count, 1))
-        weight = np.ones_like(price)
+        charge = np.ones_like(price)
     else:
         limit = require_number("budget", resolve_amount("budget", budget, before.cost))
-        weight = price
+        charge = price
     breaks = before.pipes["breaks_per_year"].to_numpy()
-    sets = best_valves(network.model, network.layer.ends, breaks, weight, limit)
+    sets = best_valves(network.model, network.layer.ends, breaks, measure.weights, charge, limit)
     ends = tuple(sorted(sets[-1].ends))
     added = valve_table(network, ends).assign(cost=_prices_at(ends, price))
-    curve = _curve(sets, price, before.customer_outages_per_year)
+    curve = _curve(sets, price, measure, getattr(before, measure.names.column))
     if budget is None:
         curve = curve.reindex(pd.RangeIndex(len(ends) + 1, name="valves")).ffill()
     if budget is None and prices is None:  # money plays no part
@@ -163,11 +185,19 @@ def add_valves(
         notes.clear()
     return ValvePlan(
         before=before,
-        after=assess(with_valves_at(network, ends), break_rates=break_rates),
+        after=assess(with_valves_at(network, ends), **options),
+        objective=measure.objective,
         added=added,
         curve=curve,
         assumptions=before.assumptions + tuple(notes),
-        settings={**before.settings, "count": count, "budget": budget, "prices": prices},
+        settings={
+            **before.settings,
+            "count": count,
+            "budget": budget,
+            "prices": prices,
+            "objective": measure.objective,
+            "customers": customers,
+        },
         _currency=catalog.currency,
         _inputs=before._inputs + input_files(prices),
     )
@@ -177,9 +207,16 @@ def _prices_at(ends: tuple[int, ...], price_by_pipe: Floats) -> Floats:
     return price_by_pipe[np.array(ends, dtype=int) // 2]
 
 
-def _curve(sets: list[ValveSet], price_by_pipe: Floats, outages: float) -> pd.DataFrame:
+def _curve(
+    sets: list[ValveSet], price_by_pipe: Floats, measure: Measure, existing: float
+) -> pd.DataFrame:
     """The best of the sets with each number of valves."""
-    rows = [(len(s.ends), s.gain, _prices_at(s.ends, price_by_pipe).sum()) for s in sets]
-    curve = pd.DataFrame(rows, columns=["valves", "gain", "cost"])
+    rows = [
+        (len(s.ends), measure.per_outage * s.gain, _prices_at(s.ends, price_by_pipe).sum())
+        for s in sets
+    ]
+    names = measure.names
+    curve = pd.DataFrame(rows, columns=["valves", names.gain_column, "cost"])
     curve = curve.drop_duplicates("valves", keep="last").set_index("valves").sort_index()
-    return curve.assign(customer_outages_per_year=outages - curve["gain"])
+    curve[names.column] = existing - curve[names.gain_column]
+    return curve

@@ -47,11 +47,14 @@ class ValveSet:
 
 
 def best_valves(
-    model: Model, valved: Mask, breaks: Floats, prices: Floats, budget: float
+    model: Model, valved: Mask, breaks: Floats, weights: Floats, prices: Floats, budget: float
 ) -> list[ValveSet]:
-    """The best option at every cost up to the budget, cheapest first. `prices` are by pipe."""
+    """The best option at every cost up to the budget, cheapest first.
+
+    `weights` are by node, and `prices` by pipe.
+    """
     isolations = find_isolations(model, valved)
-    around = Surroundings(model, valved, isolations, breaks)
+    around = Surroundings(model, valved, isolations, breaks, weights)
     outages = sum_by(isolations.segment, around.breaks) * isolations.lost(around.share)
     price = np.repeat(prices, 2).tolist()
     budget *= BUDGET_SLACK
