@@ -103,7 +103,9 @@ class _Attempts:
 
     def _run(self, problem: Problem, rules: Rules, give_up_share: float) -> GuardedSearch:
         segments = self._formulation.consequences.pipe_segment
-        predictor = Predictor(problem, self._breaks, segments, self._guard.repair_minutes)
+        predictor = Predictor(
+            problem, self._breaks, segments, self._guard.repair_minutes, self._guard.today
+        )
         search = self._rest(1.0)
         progress = search.new_progress(problem.relaxation.bound)
         found = GuardedSearch(problem, search, self._guard, predictor, rules, progress)

@@ -38,7 +38,7 @@ def performance_lines(table: pd.DataFrame) -> list[str]:
         cells = [shown(value) if math.isfinite(value) else "-" for value in table.loc[name]]
         return comparison_row(label, cells)
 
-    lines = ["With low pressure counted, at the peak hour:"]
+    lines = ["With low pressure counted:"]
     lines += [row(label, name) for name, label in _WITH_LOW_PRESSURE.items()]
     lines.append("Fire flow and water age:")
     if table.loc["hydrants_passing"].notna().any():

@@ -91,10 +91,10 @@ def plot_changes(
     network: Network,
     before: pd.DataFrame,
     after: pd.DataFrame,
-    outages: tuple[float, float],
+    gain: str,
     ax: Axes | None,
 ) -> Axes:
-    drawing = NetworkDrawing(network, ax, f"outages a year, {outages[0]:.3g} to {outages[1]:.3g}")
+    drawing = NetworkDrawing(network, ax, gain)
     growth = after["diameter_mm"] - before["diameter_mm"]
     for chosen, colour, word in ((growth > 0, BLUE, "larger"), (growth < 0, ORANGE, "smaller")):
         label = f"{word} ({chosen.sum():,})"

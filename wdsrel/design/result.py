@@ -40,7 +40,7 @@ class Design(Result):
         The pipes whose diameter changes.
     value, bound
         The objective, and a proven floor under it for any design of these pipes and sizes within
-        the budget. For reliability they are outages a year; but with the linear failure model
+        the budget and any guards. For reliability they are outages a year; but with the linear failure model
         they are minus the log of reliability.
     missed_today
         The junctions and pipes that miss a limit already, and so were held to a weaker one.
@@ -125,8 +125,8 @@ class Design(Result):
         """Map the pipes that grow and shrink."""
         from wdsrel.design.plots import plot_changes
 
-        outages = self.before.outages_per_year, self.after.outages_per_year
-        return plot_changes(self.network, self.before.pipes, self.after.pipes, outages, ax)
+        gain = f"{self._measure}, {figure(self._existing_value)} to {figure(self.value)}"
+        return plot_changes(self.network, self.before.pipes, self.after.pipes, gain, ax)
 
     def _missed_counts(self) -> dict[str, int]:
         return {limit: int((self.missed_today["limit"] == limit).sum()) for limit in _MISSED_TODAY}
@@ -231,9 +231,10 @@ class Design(Result):
             )
         else:
             floor = f"{figure(self.bound)} {self._measure}"
+        kind = "guarded design" if self.guarded else "design"
         within = "" if self.budget is None else f" within the budget of {self._money(self.budget)}"
         return (
-            f"For these pipes and sizes, no design{within} can go below {floor}: "
+            f"For these pipes and sizes, no {kind}{within} can go below {floor}: "
             f"a gap of {self.gap:.2%}."
         )
 

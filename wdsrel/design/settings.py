@@ -220,7 +220,8 @@ class DesignSettings:
     check_shutdowns: bool | None = _setting(
         None,
         "No shutdown may deliver less than in the existing network, even in a design that is "
-        "otherwise unguarded; if none is found, that is an error. False turns all the guards off.",
+        "otherwise unguarded; if none is found, that is an error. In the library, False turns "
+        "all the guards off.",
         group="guards",
         kind="switch",
         not_in=("front",),

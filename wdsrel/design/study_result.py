@@ -68,7 +68,8 @@ class StudyReport(Result):
         measure = DesignSettings(**given(DesignSettings, self.settings)).measure()
         lines = [
             f"{counted(len(shown), 'case')}, of which {len(failed):,} failed. `value` is "
-            f"{measure}; with these pipes and sizes, no design can go below `bound`.",
+            f"{measure}; with these pipes and sizes, and any guards, no design can go below "
+            "`bound`.",
             for_people(shown.head(_CASES_SHOWN), self.cases.attrs["currency"]),
         ]
         if len(shown) > _CASES_SHOWN:

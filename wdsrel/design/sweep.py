@@ -72,7 +72,7 @@ class Sweep(Result):
         unguarded = [point for point, own in self.designs.items() if own.why_unguarded]
         lines = [
             f"The best design found at each budget. `value` is {design._measure}; with these "
-            "pipes and sizes, no design can go below `bound`.",
+            "pipes and sizes, and any guards, no design can go below `bound`.",
             for_people(shown, design.before._currency),
             *(f"Point {point}: {cause}" for point, cause in failed.items()),
         ]

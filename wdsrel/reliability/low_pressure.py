@@ -135,10 +135,14 @@ class Customers:
                 f"{counted(short.sum(), 'junction')} with demand ({some(ids[short])}). Each counts "
                 f"only if it loses a further {_NOTICED:.0%} of its demand.",
             )
-        delivered = np.zeros(len(self._isolations.segment))
-        delivered[: len(ids)] = (today.demand_m3s - today.shortfall_m3s) * self.with_demand
-        cut_off_m3s = self._isolations.lost(delivered).clip(0)
-        return ShutdownEffects(model, effects, cut_off_m3s, tuple(ids[dry].tolist()), caveats)
+        dry_ids = tuple(ids[dry].tolist())
+        return ShutdownEffects(model, effects, self.cut_off_m3s(), dry_ids, caveats)
+
+    def cut_off_m3s(self) -> Floats:
+        """By segment: what the junctions that it cuts off receive with nothing shut."""
+        today, delivered = self._today, np.zeros(len(self._isolations.segment))
+        delivered[: len(self.watched)] = (today.demand_m3s - today.shortfall_m3s) * self.with_demand
+        return self._isolations.lost(delivered).clip(0)
 
     def _served(self, pressure_m: Floats) -> Floats:
         return np.sqrt((pressure_m / max(self._limit, 1e-9)).clip(0, 1))

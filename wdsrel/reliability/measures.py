@@ -72,7 +72,7 @@ def build_assessment(
             f"the linear failure model needs under one break a year in each pipe, but {broken} "
             "have one or more; use the exponential model"
         )
-    repair_hours = settings.get("repair_hours")
+    repair_hours = settings.get("repair_hours") or None  # 0 asks for the peak instant alone
     repair_minutes = 60 * (REPAIR_HOURS if repair_hours is None else repair_hours)
     minutes_per_break = repair_minutes * service_shares(network, consequences)
     in_cut_set = consequences.cut_set[segment]

@@ -44,7 +44,7 @@ def plot_ageing(name: str, by_year: pd.DataFrame, ax: Axes | None) -> Axes:
 
 
 def plot_hydrants(network: Network, hydrants: pd.DataFrame, ax: Axes | None) -> Axes:
-    drawing = NetworkDrawing(network, ax, "fire flow at each hydrant")
+    drawing = NetworkDrawing(network, ax, "fire flow at each hydrant", uses_valves=False)
     passes, at_hydrant = hydrants["passes"], hydrants["passes_at_hydrant"]
     for label, chosen, colour, marker in (
         ("passes", passes, GREEN, "o"),

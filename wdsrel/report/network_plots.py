@@ -15,11 +15,13 @@ from wdsrel.report.style import GREY, chart
 class NetworkDrawing:
     """The links in grey and the sources in black, under a title that says what is assumed."""
 
-    def __init__(self, network: Network, ax: Axes | None, subject: str) -> None:
+    def __init__(
+        self, network: Network, ax: Axes | None, subject: str, *, uses_valves: bool = True
+    ) -> None:
         self._network = network
         self._shapes = geometry(network)
         labels = []
-        if network.layer.assumed:
+        if network.layer.assumed and uses_valves:
             labels.append("assumed valves")
         if self._shapes.schematic:
             labels.append("schematic layout")

@@ -9,7 +9,13 @@ import numpy as np
 
 from wdsrel.core.arrays import Floats, Mask
 from wdsrel.core.solver_threads import solve_in_threads
-from wdsrel.design.guard.findings import NEAR_M, Findings, Watch, deciding_junctions
+from wdsrel.design.guard.findings import (
+    Findings,
+    Watch,
+    deciding_junctions,
+    least_own_margin,
+    most_urgent,
+)
 from wdsrel.design.guard.slopes import Limit, Slopes
 from wdsrel.hydraulics.head_drop import HeadDrops
 from wdsrel.hydraulics.hydrant_tests import HydrantTests
@@ -83,41 +89,49 @@ class HydrantGuard:
     def check(self, design: Model, watch: Watch | None = None) -> HydrantFindings:
         """With a `watch`, the near cases are linearised."""
         hydrants, residual, found = self.hydrants, self.hydrants.residual_m, self._all_passing()
-        slopes, watched = (None if watch is None else Slopes(design)), watch or {}
 
-        def test(own: HydrantTests, at: int) -> tuple[bool, list[Limit]]:
-            node, flow, required = (
-                int(hydrants.nodes[at]),
-                self._flow_m3s[at],
-                hydrants.required_m3s[at],
-            )
-            worse, limits, pressures = False, [], None
-            if flow:
-                pressures = own.pressures(node, flow)
-                worse = pressures is None
+        def test(own: HydrantTests, at: int) -> tuple[bool, float]:
+            """Whether the hydrant is worse, and the pressure that it has to spare."""
+            node, flow = int(hydrants.nodes[at]), self._flow_m3s[at]
+            pressures = own.pressures(node, flow) if flow else None
+            worse, spare_m = bool(flow), np.nan
             if pressures is not None:
                 margins = self._margins(at, pressures)
-                worse = margins.min() < 0
-                if slopes and margins.min() < (np.inf if at in watched else NEAR_M):
-                    junctions = deciding_junctions(margins, watched.get(at, ()))
-                    limits = slopes.of_pressures(own.instant(), junctions, margins[junctions])
-            if flow != required or not flow:
-                pressures = own.pressures(node, required)
+                worse, spare_m = margins.min() < 0, least_own_margin(margins, static - pressures)
+            if flow != hydrants.required_m3s[at] or not flow:
+                pressures = own.pressures(node, hydrants.required_m3s[at])
             there, anywhere = self._lowest(pressures, node)
             found.passes_at_hydrant[at], found.passes[at] = there >= residual, anywhere >= residual
-            return worse, limits
+            return worse, spare_m
 
         with self._open(design) as tests:
             if not tests.converged:
                 found.passes[:] = found.passes_at_hydrant[:] = False
                 return replace(found, worse=np.flatnonzero(self._flow_m3s).tolist())
-            cases = sorted({*watched, *self._doubtful(tests)})
-            for at, (worse, limits) in zip(cases, self._each(tests, cases, test), strict=True):
-                if worse:
-                    found.worse.append(at)
-                if limits:
-                    found.limits[at] = limits
+            static = _static_m(tests)
+            cases = sorted({*(watch or ()), *self._doubtful(tests)})
+            outcomes = dict(zip(cases, self._each(tests, cases, test), strict=True))
+            found.worse = [at for at, (worse, _) in outcomes.items() if worse]
+            if watch is not None:
+                spare = {at: own for at, (_, own) in outcomes.items() if not np.isnan(own)}
+                urgent = most_urgent(spare, found.worse, watch, len(design.link_ids))
+                found.limits = self._linearised(tests, urgent, watch)
         return found
+
+    def _linearised(
+        self, tests: HydrantTests, cases: list[int], watch: Watch
+    ) -> dict[int, list[Limit]]:
+        slopes, static = Slopes(tests.model), _static_m(tests)
+
+        def limits(own: HydrantTests, at: int) -> list[Limit]:
+            pressures = own.pressures(int(self.hydrants.nodes[at]), self._flow_m3s[at])
+            if pressures is None:
+                return []
+            margins = self._margins(at, pressures)
+            junctions = deciding_junctions(margins, static - pressures, watch.get(at, ()))
+            return slopes.of_pressures(own.instant(), junctions, margins[junctions])
+
+        return dict(zip(cases, self._each(tests, cases, limits), strict=True))
 
     def _all_passing(self) -> HydrantFindings:
         passing = np.ones(len(self.hydrants), dtype=bool)

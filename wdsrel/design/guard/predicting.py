@@ -1,6 +1,6 @@
 """Turn the verdict on one design into limits that a search can predict for the designs near it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -22,9 +22,14 @@ class Predictor:
     """`breaks` is by pipe and size, and `pipe_segment` by pipe."""
 
     def __init__(
-        self, problem: Problem, breaks: Floats, pipe_segment: Ints, repair_minutes: float
+        self,
+        problem: Problem,
+        breaks: Floats,
+        pipe_segment: Ints,
+        repair_minutes: float,
+        today: Verdict,
     ) -> None:
-        self._problem, self._breaks = problem, breaks
+        self._problem, self._breaks, self._today = problem, breaks, today
         self._pipe_segment, self._repair_minutes = pipe_segment, repair_minutes
 
     def limits(
@@ -37,6 +42,7 @@ class Predictor:
         overshoot_m: float = 0.0,
         charge: float = 0.0,
         service: bool = False,
+        refuted: Sequence[Verdict] = (),
     ) -> PredictedLimits:
         """The limits about the design `choice`.
 
@@ -53,6 +59,8 @@ class Predictor:
             What each changed size adds to the objective, which keeps a step short.
         service
             Whether the minutes lost to low pressure add to the objective.
+        refuted
+            Verdicts on other designs. Their worse cases become limits too, so none is tried again.
         """
         problem, count = self._problem, len(choice)
         sizes = choice[problem.leader]
@@ -68,14 +76,17 @@ class Predictor:
                     elif case in worse and margin < overshoot_m:
                         margin -= overshoot_m
                     rows.append(Limit(limit.subject, margin, limit.pipes, limit.slopes, price))
+        for other in refuted:
+            rows += _worse_limits(other, verdict, rigidity)
         every = np.arange(count)
+        mended = np.isin(self._pipe_segment, verdict.shutdowns.worse)
         for name, most in ceilings.items() if verdict.per_break else ():
+            # A shutdown that is worse has limits of its own, which will make it as it is today.
+            per_break = np.where(mended, self._today.per_break[name], verdict.per_break[name])
             scale = 100 * _METRES_PER_PERCENT / (most or 1.0)
-            margin = (most - verdict.measure(name)) * scale
-            margin -= overshoot_m / 10 if margin < 0 else 0
-            rows.append(
-                Limit(-1, margin, every + _BREAKS * count, -scale * verdict.per_break[name])
-            )
+            margin = (most - float(per_break @ verdict.breaks)) * scale
+            margin -= overshoot_m if margin < 0 else 0
+            rows.append(Limit(-1, margin, every + _BREAKS * count, -scale * per_break))
         if service and verdict.shutdowns.effects is not None:
             # The shutdowns' own rows hold the breaks fixed, and this one holds the shares fixed.
             share = verdict.shutdowns.effects.by_segment("service_share")[self._pipe_segment]
@@ -99,6 +110,23 @@ class Predictor:
         )
         margins, prices = ([getattr(row, name) for row in rows] for name in ("margin", "price"))
         return PredictedLimits(np.array(margins), slopes, np.array(figures), np.array(prices))
+
+
+def _worse_limits(other: Verdict, about: Verdict, rigidity: float) -> list[Limit]:
+    """Another design's missed limits, restated about a safe design, which must meet them."""
+    count = about.model.pipe_count
+    ratio = (other.model.diameter_m[:count] / about.model.diameter_m[:count]) ** (
+        _DIAMETER_POWER * rigidity
+    )
+    found = []
+    for findings in filter(None, (other.shutdowns, other.hydrants)):
+        for case in findings.worse:
+            for limit in findings.limits.get(case, ()):
+                if limit.margin < 0 and np.isinf(limit.price):
+                    own = ratio[limit.pipes]
+                    margin = limit.margin + float(limit.slopes @ (own - 1)) / rigidity
+                    found.append(Limit(-1, max(margin, 0.0), limit.pipes, limit.slopes * own))
+    return found
 
 
 def _cover(verdict: Verdict) -> float:

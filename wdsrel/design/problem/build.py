@@ -276,6 +276,11 @@ def _notes(
         )
     if duration_s == 0:
         notes.append("Limits are checked in one steady state, at the file's starting time.")
+        if model.duration_s:
+            notes.append(
+                "Shutdowns and hydrants are tested at that time too, which may not be the peak. "
+                f"Leave out {argument('hours')} to test the peak hour."
+            )
     if no_baseline:
         strict = argument("strict", True)
         notes.append(f"{no_baseline}, so the limits hold everywhere, as with {strict}.")

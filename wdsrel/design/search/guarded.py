@@ -38,6 +38,18 @@ GLOBAL_STEP, REPAIR, POLISH = "global step", "repair", "polish"
 _BOLD, _RIGID = 0.6, 1.0
 # Global steps go on while each gains this share of the value, for at most this share of the limits.
 _GLOBAL_GAIN, _GLOBAL_SHARE, _MOST_GLOBAL_STEPS = 2e-3, 0.4, 16
+# A charge on each change keeps a step to the changes that pay. It varies, so that steps differ.
+_FIRST_CAUTION, _LATER_CAUTIONS = 0.01, (1e-4, 0.003, 0.03)
+# If a check takes more than this share of the limits, each global step must go further.
+_FEW_CHECKS = 0.2
+# For the service objective, each change is charged this share of a pipe's mean value. The charge
+# falls after a gain and rises after a loss, so that steps stay where the prediction holds.
+_FIRST_CHARGE, _CHARGE_RANGE, _CHARGE_FALL, _CHARGE_RISE = 0.01, (3e-4, 0.1), 0.6, 1.5
+_BULK_CHANCE = 0.1
+# The unsafe designs whose missed limits are kept. More prevent repeats, and hem the search in.
+_MOST_REFUTED = 3
+# Global steps are abandoned when so many in a row cannot be mended. Later ones come by chance.
+_MOST_MISSES, _GLOBAL_CHANCE = 2, 0.3
 # The first repair aims this far beyond each missed limit, and each further one twice as far.
 _OVERSHOOT_M = 0.01
 # After so many repairs the search goes back to its safe design; with none, it tries for longer.
@@ -80,8 +92,11 @@ class _Course:
     stage: int = 0
     kind: str = GLOBAL_STEP
     in_a_row: int = 0
+    misses: int = 0  # stages in a row that did not meet their own predicted limits
+    abandoned: int = 0
+    branches_only: bool = False
     rounds: int = _FEWEST_ROUNDS
-    charge: float = 0.1
+    charge: float = _FIRST_CHARGE
     once_worse: list[list[int]] = field(default_factory=lambda: [[], []])
 
 
@@ -104,6 +119,7 @@ class GuardedSearch:
         self._saved: dict[str, Any] = {}
         self.safe: Checked | None = None
         self.latest: Checked | None = None
+        self._refuted: list[Checked] = []
 
     def run(self, warm_starts: Sequence[Ints], give_up_share: float) -> None:
         """Search until a limit or a stall; with no safe design, until that share of the limits."""
@@ -138,21 +154,29 @@ class GuardedSearch:
         course, start, best = self._course, self.latest, self.safe
         assert start is not None
         rng = np.random.default_rng([self._search.settings.seed, course.stage])
-        choice = (
-            self._global_step(start, rng)
-            if course.kind == GLOBAL_STEP
-            else self._search_from(start, rng)
+        step = self._global_step if course.kind == GLOBAL_STEP else self._search_from
+        proposal = step(start, rng)
+        course.misses = 0 if proposal.feasible else course.misses + 1
+        # Where limits have no margin to give, only small steps from a safe design get anywhere.
+        hopeless = best is not None and course.misses >= (
+            1 if course.kind == REPAIR else _MOST_MISSES
         )
-        moved = not np.array_equal(choice, start.design.choice)
-        if moved:
-            self.latest = self._check(choice)
+        if not hopeless and not np.array_equal(proposal.choice, start.design.choice):
+            self.latest = self._check(proposal.choice)
         course.stage += 1
         course.in_a_row += 1
         self.progress.tasks += TASKS_PER_ROUND
         if self._rules.service and course.kind != REPAIR:
-            gained = self.safe is not best
-            course.charge = float(np.clip(course.charge * (0.6 if gained else 1.5), 0.003, 1.0))
-        self._choose_next(start, improved=self.safe is not best, rng=rng)
+            course.charge *= _CHARGE_RISE if self.safe is best else _CHARGE_FALL
+            course.charge = float(np.clip(course.charge, *_CHARGE_RANGE))
+        if hopeless:
+            course.abandoned += 1
+            course.rounds = 1
+            course.branches_only = course.abandoned == 1 and self._search.settings.method != "paper"
+            course.kind = GLOBAL_STEP if course.branches_only else POLISH
+            course.in_a_row, course.misses, self.latest = 0, 0, best
+        else:
+            self._choose_next(start, improved=self.safe is not best, rng=rng)
 
     def _choose_next(self, start: Checked, *, improved: bool, rng: np.random.Generator) -> None:
         course, latest, safe = self._course, self.latest, self.safe
@@ -178,27 +202,36 @@ class GuardedSearch:
             course.rounds = min(2 * course.rounds, _MOST_ROUNDS)
         elif not improved:
             course.rounds = max(course.rounds // 2, 1)
-        again = not improved and self._search.settings.method != "paper" and rng.random() < 0.3
+        again = (
+            not improved
+            and self._search.settings.method != "paper"
+            and rng.random() < _GLOBAL_CHANCE / (1 + course.abandoned)
+        )
         course.kind, course.in_a_row = GLOBAL_STEP if again else POLISH, 0
+        course.branches_only = course.abandoned > 0 and bool(rng.integers(2))
         self.latest = safe or latest
 
-    def _global_step(self, start: Checked, rng: np.random.Generator) -> Ints:
+    def _global_step(self, start: Checked, rng: np.random.Generator) -> Candidate:
         local = self._workers.local
         local.evaluator.predicted = self._limits(start, _BOLD)
         first = self._course.stage == self._course.in_a_row
-        # Where few checks fit into the limits, each step must go further.
-        reach = 2 if self._check_share > 0.2 or (not first and rng.random() < 0.5) else 1
-        caution = 0.01 if first else float(rng.choice([1e-4, 0.003, 0.03]))
+        reach = 2 if self._check_share > _FEW_CHECKS or (not first and rng.integers(2)) else 1
+        caution = _FIRST_CAUTION if first else float(rng.choice(_LATER_CAUTIONS))
         seconds = self._deadline - time.time()
         counted = local.evaluator.evaluations
         steps = GlobalSteps(local, rng, time.monotonic() + seconds)
-        trial = steps.improve(local.evaluator.evaluate(start.design.choice), reach, caution)
+        trial = steps.improve(
+            local.evaluator.evaluate(start.design.choice),
+            reach,
+            caution,
+            self._course.branches_only,
+        )
         most = int(min(_EARLY_MENDING_STEPS, self.progress.evaluations_left - 4))
         trial = steps.mend(trial, most, self._safe_choice)
         self.progress.record(None, local.evaluator.evaluations - counted)
-        return trial.choice
+        return trial.candidate()
 
-    def _search_from(self, start: Checked, rng: np.random.Generator) -> Ints:
+    def _search_from(self, start: Checked, rng: np.random.Generator) -> Candidate:
         course, settings, progress = self._course, self._search.settings, self.progress
         repair = course.kind == REPAIR
         overshoot = _OVERSHOOT_M * 2**course.in_a_row if repair else 0.0
@@ -222,9 +255,10 @@ class GuardedSearch:
         if settings.method == "paper":
             algorithm = PaperSearch(workers, own, state, seed)
         else:
-            state.offspring.append(Offspring(first, self._problem.free, bulk_chance=0.1))
+            state.offspring.append(Offspring(first, self._problem.free, bulk_chance=_BULK_CHANCE))
             algorithm = GeneticSearch(workers, own, state, seed, self._search.width, repair)
-        for _ in range(_REPAIR_ROUNDS if repair else course.rounds):
+        repair_rounds = _FEWEST_ROUNDS if self.safe else _REPAIR_ROUNDS
+        for _ in range(repair_rounds if repair else course.rounds):
             assert own.best is not None
             if own.reason_to_stop(10**9) or (repair and own.best.feasible):
                 break
@@ -232,7 +266,7 @@ class GuardedSearch:
         progress.tasks += own.tasks
         progress.record(None, own.evaluations)
         assert own.best is not None
-        return own.best.choice
+        return own.best
 
     def _tidy(self) -> None:
         safe, progress = self.safe, self.progress
@@ -257,8 +291,9 @@ class GuardedSearch:
             self._ceilings,
             rigidity=rigidity,
             overshoot_m=overshoot_m,
-            charge=0.1 * charge if service else 0.0,
+            charge=charge if service else 0.0,
             service=service,
+            refuted=[own.verdict for own in self._refuted] if about is self.safe else (),
         )
 
     def _check(self, choice: Ints) -> Checked:
@@ -271,6 +306,8 @@ class GuardedSearch:
         )
         if found.design.feasible and (not self.safe or found.design.rank < self.safe.design.rank):
             self.safe = found
+        elif self._rules.shutdowns and not found.verdict.safe:
+            self._refuted = [*self._refuted, found][-_MOST_REFUTED:]
         self.progress.record(found.design if found.design.feasible else None, 1)
         return found
 
@@ -347,10 +384,11 @@ class GuardedSearch:
             return
         self._saved = {
             "course": asdict(self._course),
+            "from_safe": self.latest is self.safe,
             "watches": _packed(self._watches),
             "designs": [
                 own and [own.design.choice.tolist(), _packed(own.watches)]
-                for own in (self.latest, self.safe)
+                for own in (self.latest, self.safe, *self._refuted)
             ],
             "spent": [progress.evaluations, progress.tasks, list(progress.history)],
         }
@@ -365,9 +403,11 @@ class GuardedSearch:
         saved, progress = self._search.checkpoint.sections.get(self._section), self.progress
         if saved is None:
             return False
-        self.latest, self.safe = (
+        self.latest, self.safe, *self._refuted = (
             own and self._judged(np.array(own[0]), _unpacked(own[1])) for own in saved["designs"]
         )
+        if saved["from_safe"]:
+            self.latest = self.safe
         self._course, self._watches = _Course(**saved["course"]), _unpacked(saved["watches"])
         progress.evaluations, progress.tasks, history = saved["spent"]
         progress.history, progress.failures[:] = list(map(tuple, history)), saved["failures"]

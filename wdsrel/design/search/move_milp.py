@@ -5,6 +5,7 @@ is capped by counts rather than by the clock, so that a seeded run repeats.
 """
 
 import time
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
@@ -13,10 +14,6 @@ from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.highs import accepted, run_soundly
 from wdsrel.design.search.prediction import Prediction
 
-# The cost of missing a limit by its largest single effect, where the most expensive move costs 1.
-_PENALTY = 1e3
-# Effects under this share of a row's largest are left out, which keeps the matrix sparse.
-_NEGLIGIBLE = 1e-5
 # HiGHS's rounding: in the amount of a whole move, and in the shortfall on the limits.
 _WHOLE, _SAME_SHORTFALL = 1e-6, 1e-7
 # Raising any of these gives better moves from each simulation, but takes longer to choose them.
@@ -45,6 +42,33 @@ _BRANCHING: dict[str, str | float] = {
 }
 
 
+@dataclass(frozen=True)
+class Tuning:
+    """How a programme weighs its rows, and rounds its moves.
+
+    Attributes
+    ----------
+    negligible
+        Effects under this share of a row's largest are left out, which keeps the matrix sparse.
+    penalty
+        The cost of missing a limit by its largest single effect, where the costliest move costs 1.
+    overspending
+        How many times more it costs to miss the budget.
+    large_first
+        Whether to round the moves of long, wide pipes first, so that the rest can adapt to them.
+    """
+
+    negligible: float = 1e-5
+    penalty: float = 1e3
+    overspending: float = 1.0
+    large_first: bool = False
+
+
+_FOR_WINDOWS = Tuning()
+# A move is large if it costs this many times the mean move.
+_LARGE_MOVE = 4
+
+
 class MoveProgramme:
     """Minimise `cost` over moves, one at most for each pipe; `pipes` is sorted.
 
@@ -61,10 +85,9 @@ class MoveProgramme:
         spare: float,
         slack: Floats,
         deadline: float,
-        negligible: float = _NEGLIGIBLE,
-        penalty: float = _PENALTY,
+        tuning: Tuning = _FOR_WINDOWS,
     ) -> None:
-        self._negligible, self._penalty = negligible, penalty
+        self._tuning, self._size = tuning, np.abs(weight)
         self._prediction, self._slack, self._deadline = prediction, slack, deadline
         self._count = count = len(pipes)
         self._moves = np.arange(count, dtype=np.int32)
@@ -76,13 +99,15 @@ class MoveProgramme:
         highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.01))
         highs.addVars(count, np.zeros(count), np.ones(count))
         self._cost_unit = float(np.abs(cost).max()) or 1.0
-        self._binding = np.empty(0, dtype=bool)  # by row: whether its limit must hold
+        self._binding = np.empty(0)  # by row: the weight of its shortfall; 0 if it has a price
         highs.changeColsCost(count, self._moves, cost.astype(float) / self._cost_unit)
         starts = np.flatnonzero(np.diff(pipes, prepend=-1)).astype(np.int32)
         ones = np.ones(len(starts))
         highs.addRows(len(starts), 0 * ones, ones, count, starts, self._moves, np.ones(count))
         if np.isfinite(spare) and weight.any():
-            self._add_rows(-weight[None], np.array([spare]), np.array([np.inf]), negligible=0)
+            self._add_rows(
+                -weight[None], np.array([spare]), np.array([np.inf]), 0, tuning.overspending
+            )
 
     def solve(self, rng: np.random.Generator, *, branch: bool) -> Mask:
         """Round the relaxation: by branch and bound on its doubtful core, or faster by diving."""
@@ -109,6 +134,9 @@ class MoveProgramme:
                 self._bound(np.flatnonzero(amounts <= _WHOLE), 0.0)
             decided = np.abs(amounts[split] - 0.5) + rng.uniform(0, _ORDER_NOISE, split.size)
             batch = split[np.argsort(-decided)[: 1 + split.size // _FIX_ONE_IN]]
+            largest = split[self._size[split].argmax()]
+            if self._tuning.large_first and self._size[largest] > _LARGE_MOVE * self._size.mean():
+                batch = np.array([largest])
             rounded = (amounts[batch] > 0.5 + _WHOLE).astype(float)
             self._bound(batch, rounded)
             amounts, reached = self._solve_within_limits(lazily=True)
@@ -151,11 +179,13 @@ class MoveProgramme:
             missed = self._prediction.worst_rows(missed, left[missed], _FIRST_ROWS + included // 2)
             self._included[missed] = True
             effects, price = self._prediction.effects(missed), self._prediction.price[missed]
-            self._add_rows(effects, self._slack[missed], price, self._negligible)
+            self._add_rows(effects, self._slack[missed], price, self._tuning.negligible)
         shortfall = solution[self._count :]
-        return amounts, float(shortfall[self._binding[: len(shortfall)]].sum())
+        return amounts, float((shortfall * self._binding[: len(shortfall)]).sum())
 
-    def _add_rows(self, effect: Floats, slack: Floats, price: Floats, negligible: float) -> None:
+    def _add_rows(
+        self, effect: Floats, slack: Floats, price: Floats, negligible: float, weight: float = 1.0
+    ) -> None:
         """Require slack + effect @ moves >= 0, or pay for the shortfall: its `price`, if finite."""
         highs, count, first = self._highs, len(slack), self._highs.getNumRow()
         scale = np.abs(effect).max(axis=1).clip(1e-9)
@@ -165,8 +195,10 @@ class MoveProgramme:
         ones, unbounded = np.ones(count), np.full(count, highspy.kHighsInf)
         values = effect[rows, columns]
         each, columns = np.arange(count, dtype=np.int32), columns.astype(np.int32)
-        penalty = np.where(np.isinf(price), self._penalty, price * scale / self._cost_unit)
-        self._binding = np.append(self._binding, np.isinf(price))
+        penalty = np.where(
+            np.isinf(price), weight * self._tuning.penalty, price * scale / self._cost_unit
+        )
+        self._binding = np.append(self._binding, weight * np.isinf(price))
         self._complete &= accepted(
             highs.addRows(count, lowest, unbounded, len(rows), starts, columns, values),
             highs.addCols(count, penalty, 0 * ones, unbounded, count, each, first + each, ones),
