@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.design.guard.findings import NEAR_M, Findings, Watch, most_urgent
 from wdsrel.design.guard.shutdown_limits import Outcome, ShutdownLimits
 from wdsrel.design.guard.slopes import Limit
@@ -30,6 +30,7 @@ class ShutdownFindings(Findings):
     """`shortfall_m3s` is by segment, NaN where unsolved. `effects` is None if nothing solves."""
 
     shortfall_m3s: Floats | None = None
+    unshut_shortfall_m3s: float = 0.0
     demand_m3s: float = 0.0
     effects: ShutdownEffects | None = None
 
@@ -102,6 +103,7 @@ class _Check:
             )
             self._tolerance = WORSE_BY * unshut.demand_m3s.sum()
             self._allowed = self._allowed_shortfalls()
+            self._cuts_off_today = self._existing_cut_sets()
             self._limits = ShutdownLimits(model, unshut, self._customers, guard.limit_m)
             shortfall = unshut.shortfall_m3s.sum() + self._customers.cut_off_m3s()
             segments = self._to_simulate(shutdowns, shortfall)
@@ -112,6 +114,7 @@ class _Check:
             worse=[segment for segment, outcome in outcomes.items() if outcome.worse],
             limits=limits,
             shortfall_m3s=shortfall,
+            unshut_shortfall_m3s=float(unshut.shortfall_m3s.sum()),
             demand_m3s=float(unshut.demand_m3s.sum()),
             effects=self._customers.gathered({s: o.effect for s, o in outcomes.items()}, scenario),
         )
@@ -122,8 +125,15 @@ class _Check:
         today = self._guard.today.shortfall_m3s
         if today is None:
             return np.full(len(self._part_of), np.nan)
-        existing = np.where(self._part_of >= 0, today[self._part_of], np.nanmin(today))
+        unshut = self._guard.today.unshut_shortfall_m3s
+        existing = np.where(self._part_of >= 0, today[self._part_of], unshut)
         return existing + _USABLE * self._tolerance
+
+    def _existing_cut_sets(self) -> Mask:
+        """Whether the existing segment that each one is a part of cuts a customer off."""
+        existing, watched = self._guard.isolations, self._customers.watched
+        lost = existing.lost(np.pad(watched, (0, len(existing.segment) - len(watched))))
+        return (self._part_of >= 0) & (lost[self._part_of] > 0)
 
     def _to_simulate(self, shutdowns: Shutdowns, if_harmless_m3s: Floats) -> list[int]:
         """A harmless shutdown can still help a junction that is short, by taking demand away."""
@@ -145,7 +155,7 @@ class _Check:
         allowed, before = self._allowed[segment], self._before(segment)
         if np.isnan(allowed):
             return outcome
-        cuts_off = wet.sum() < self._customers.watched.sum()
+        cuts_off = self._cuts_off_today[segment]
         was_outage = cuts_off or (before is not None and before.effect.low.size > 0)
         worse = not shortfall <= allowed or (effect.low.size > 0 and not was_outage)
         spare_m = self._limits.spare_m(found, wet) if self._watch is not None else np.inf
