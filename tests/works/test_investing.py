@@ -49,7 +49,7 @@ def test_epanet_rejects_a_listed_loop_that_breaks_a_limit():
         FORK.format(join=PRV).replace("PRV 30", "PRV 5").replace("D 0 5", "D -50 15")
     )
     loops = pd.DataFrame({"from_node": ["C"], "to_node": ["D"], "length_m": [50], "cost": [7]})
-    options = {"levers": ["loops"], "loops": loops, "min_velocity_mps": 0}
+    options = {"levers": ["loops"], "loops": loops, "min_velocity_mps": 0, "fire_flow": 0}
     assert wdsrel.invest(network, 10, min_pressure_m=0, **options).works["cost"].tolist() == [7]
     assert wdsrel.invest(network, 10, min_pressure_m=50, **options).works.empty
 

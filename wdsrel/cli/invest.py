@@ -4,7 +4,9 @@ import argparse
 
 import wdsrel
 from wdsrel.cli import design_options, options
-from wdsrel.cli.add_valves import add_objective
+from wdsrel.cli.add_valves import add_design_settings, add_objective
+
+_GUARDS = ("guarded", "fire_flow", "residual_m")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_objective(parser)
     design_options.add_sizes(parser)
     design_options.add_limits(parser)
+    add_design_settings(parser, *_GUARDS, "hydrants")
 
 
 def run(args: argparse.Namespace) -> "wdsrel.Investment":
@@ -58,6 +61,6 @@ def run(args: argparse.Namespace) -> "wdsrel.Investment":
         "repair_hours",
         *limits,
     )
-    tables = ("loops", "catalog", "valve_prices", "customers")
-    settings = options.given(args, *names, tables=tables)
+    tables = ("loops", "catalog", "valve_prices", "customers", "hydrants")
+    settings = options.given(args, *names, *_GUARDS, tables=tables)
     return wdsrel.invest(options.network(args), break_rates=options.break_rates(args), **settings)

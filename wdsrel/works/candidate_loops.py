@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.errors import InputError
 from wdsrel.core.units import LENGTH_UNITS
 from wdsrel.hydraulics.model import Model
@@ -30,18 +30,27 @@ _COLUMNS = (
 
 
 def candidate_loops(
-    network: Network, source: TableSource | None, longest_m: float, notes: list[str]
+    network: Network,
+    source: TableSource | None,
+    longest_m: float,
+    left_alone: Mask,
+    notes: list[str],
 ) -> pd.DataFrame:
-    """`start` and `end` (node positions), `length_m`, `diameter_m`, and any `cost` given."""
+    """`start` and `end` (node positions), `length_m`, `diameter_m`, and any `cost` given.
+
+    The pipes that are `left_alone` are no mains, so they lend a loop neither a size nor an end.
+    """
     model, points = network.model, _metre_coordinates(network)
+    mains = np.flatnonzero(~left_alone)
     if source is None:
+        ends_of = np.column_stack([model.start, model.end])
+        points[np.setdiff1d(ends_of[np.flatnonzero(left_alone)], ends_of[mains])] = np.nan
         loops = _proposed(model, points, longest_m, notes)
     else:
         loops = _listed(model, points, source, notes)
-    pipes = slice(model.pipe_count)
     widest = np.zeros(len(model.node_ids))
     for ends in (model.start, model.end):
-        np.maximum.at(widest, ends[pipes], model.diameter_m[pipes])
+        np.maximum.at(widest, ends[mains], model.diameter_m[mains])
     usual = np.minimum(widest[loops["start"]], widest[loops["end"]]).clip(
         commercial_series(model.units)[0]
     )

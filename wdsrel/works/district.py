@@ -7,7 +7,7 @@ a set of its elements, held as the bits of an integer.
 import itertools
 import random
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import networkx as nx
 import numpy as np
@@ -36,15 +36,24 @@ _REGIONS = 12
 
 
 class Surroundings:
-    """What every district of one network needs. `weights` are by node."""
+    """What every district of one network needs.
+
+    `weights` are by node. The `barred` pipe ends may get no valve.
+    """
 
     def __init__(
-        self, model: Model, valved: Mask, isolations: Isolations, breaks: Floats, weights: Floats
+        self,
+        model: Model,
+        valved: Mask,
+        isolations: Isolations,
+        breaks: Floats,
+        weights: Floats,
+        barred: Collection[int],
     ) -> None:
         nodes, links = len(model.node_ids), len(model.link_ids)
         self.isolations = isolations
         self.valved = valved.ravel()
-        self.pipe_count = model.pipe_count
+        self.valvable = set(range(2 * model.pipe_count)).difference(barred)
         self.node = np.column_stack([model.start, model.end]).ravel()
         self.link = nodes + np.repeat(np.arange(links), 2)
         self.enters, self.leaves = (mask.ravel() for mask in passes(model))
@@ -88,7 +97,7 @@ class District:
         self._joints = {
             int(end): (int(vertex[node[end]]), int(vertex[link[end]])) for end in open_ends
         }
-        self.ends = [end for end in self._joints if end < 2 * around.pipe_count]
+        self.ends = [end for end in self._joints if end in around.valvable]
         self.whole = (1 << size) - 1
         self._touching: list[list[tuple[int, int]]] = [[] for _ in range(size)]
         for end, (u, v) in self._joints.items():

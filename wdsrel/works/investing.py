@@ -12,28 +12,30 @@ from wdsrel.core.amounts import resolve_amount
 from wdsrel.core.checks import require_choice, require_number
 from wdsrel.core.errors import InfeasibleError, InputError, InputWarning
 from wdsrel.core.wording import argument
+from wdsrel.design.performance import performance_table
 from wdsrel.design.problem.build import Formulation, formulate
+from wdsrel.design.problem.size_rules import service_lines, size_rule_notes, widest_sizes
 from wdsrel.design.problem.sizes import offered_sizes
-from wdsrel.design.settings import DesignSettings
+from wdsrel.design.settings import DesignSettings, SearchSettings
 from wdsrel.hydraulics.peak import peak_scenario
 from wdsrel.hydraulics.simulator import simulate
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableSource
 from wdsrel.network.network import Network
 from wdsrel.network.prices import read_valve_prices
-from wdsrel.reliability.measures import build_assessment
 from wdsrel.reliability.rates import RateSource
-from wdsrel.reliability.result import Assessment
 from wdsrel.works.candidate_loops import candidate_loops
+from wdsrel.works.harm_check import HarmCheck
 from wdsrel.works.investment import Investment
 from wdsrel.works.measure import chosen_measure
 from wdsrel.works.mix import best_mix
 from wdsrel.works.new_loops import RefusedLoop, add_loops
-from wdsrel.works.ordering import ordered_works
+from wdsrel.works.ordering import ordered_works, refused_works
 from wdsrel.works.state import Conditions, NetworkState
 
 KINDS_OF_WORK = ("valves", "loops", "replacements")
 _LONGEST_LOOP_M = 300.0
+_NOT_COMPARABLE = "EPANET cannot solve the existing network pressure-driven"
 
 
 def invest(
@@ -54,6 +56,10 @@ def invest(
     objective: str | None = None,
     customers: TableSource | None = DesignSettings.customers,
     repair_hours: float | None = DesignSettings.repair_hours,
+    guarded: bool | None = DesignSettings.guarded,
+    hydrants: TableSource | Sequence[str] | None = DesignSettings.hydrants,
+    fire_flow: float | str = DesignSettings.fire_flow,
+    residual_m: float | str = DesignSettings.residual_m,
 ) -> Investment:
     """Spend one budget on the valves, loops and replacements that spare customers most.
 
@@ -82,6 +88,12 @@ def invest(
         How long EPANET simulates, and the limits that it checks, as for `optimize`.
     objective, customers, repair_hours
         Whether to lower customer outages or minutes lost, as for `add_valves`.
+    guarded
+        By default the works make no shutdown and no hydrant worse, keep slow pipes small, and leave
+        modelling devices and service lines alone. With False, they need only meet the limits.
+    hydrants, fire_flow, residual_m
+        The hydrants, the flow that each must give, and the pressure that it must leave, as for
+        `fire`. A `fire_flow` of 0 turns the hydrant tests off.
 
     Returns
     -------
@@ -108,6 +120,10 @@ def invest(
         "max_velocity_mps": max_velocity_mps,
         "customers": customers,
         "repair_hours": repair_hours,
+        "guarded": guarded,
+        "hydrants": hydrants,
+        "fire_flow": fire_flow,
+        "residual_m": residual_m,
     }
     settings = {
         "budget": budget,
@@ -129,37 +145,52 @@ def invest(
     notes: list[str] = []
     conditions = _conditions(found, settings, notes)
     if "loops" not in kinds and loops is not None:
-        candidate_loops(network, loops, longest_m, [])  # a faulty table is still an error
-    _warn_of_unused(settings, kinds)
+        # A faulty table is still an error.
+        candidate_loops(network, loops, longest_m, conditions.left_alone, [])
+    _warn_of_unused(settings, kinds, tests_hydrants=found.hydrants is not None)
+
+    guard = found.guard(workers=None)
+    harm_check, comparable = HarmCheck(guard, network), bool(guard.today.per_break)
+    wants_guards = found.settings.is_guarded(SearchSettings.method)
+    if wants_guards and comparable:
+        conditions = _with_guards(conditions, found, harm_check, notes)
+    notes += found.hydrants.assumptions if found.hydrants else ()
 
     existing = NetworkState(network, before.pipes["breaks_per_year"].to_numpy(), measure)
     looped = [existing]
     refused: list[RefusedLoop] = []
     if "loops" in kinds:
-        candidates = candidate_loops(network, loops, longest_m, notes)
+        candidates = candidate_loops(network, loops, longest_m, conditions.left_alone, notes)
         looped, refused = add_loops(conditions, existing, candidates, amount)
         notes.append("A new pipe has a valve at each end, and the network's median roughness.")
     if "replacements" in kinds:
         notes.append(found.rates.renewal_note)
-    best, alone = best_mix(conditions, looped, amount, kinds)
+    best, alone, harmful = best_mix(conditions, looped, amount, kinds)
     if conditions.missed_limits(best.network.model):
         raise InfeasibleError("the works failed when the new file was simulated afresh")
 
     works = {name: ordered_works(existing, state) for name, state in {"mix": best, **alone}.items()}
     currency = _currency(conditions, kinds, notes)
+    finished = _finished(found, best)
     return Investment(
         before=before,
-        after=_assessment(found, best),
+        after=finished.assess(best.network),
         works=works["mix"],
         curves=_curves(works, existing),
         refused_loops=pd.DataFrame(refused, columns=list(RefusedLoop._fields)),
+        refused_works=refused_works(harmful, best),
+        guarded=wants_guards and comparable,
+        why_unguarded=_NOT_COMPARABLE if wants_guards and not comparable else "",
+        harms=tuple(harm_check.harms(best.network)) if comparable else None,
+        performance=performance_table(guard.today, finished.guard(workers=None).today),
+        devices=tuple(network.pipes.index[network.model.devices]),
         budget=amount,
         objective=measure.objective,
         assumptions=before.assumptions + tuple(notes),
         settings={"network": network.file.name, "valves": network.layer.origin, **settings},
         _work_by_pipe=_kind_by_pipe(best),
         _currency=currency,
-        _inputs=before._inputs + input_files(loops, valve_prices),
+        _inputs=found.inputs + input_files(loops, valve_prices),
     )
 
 
@@ -170,7 +201,9 @@ def _kinds_of_work(levers: Collection[str]) -> list[str]:
     return kinds
 
 
-def _warn_of_unused(settings: Mapping[str, Any], kinds: Collection[str]) -> None:
+def _warn_of_unused(
+    settings: Mapping[str, Any], kinds: Collection[str], *, tests_hydrants: bool
+) -> None:
     levers = argument("levers")
     causes = {}
     if settings["loops"] is not None and "loops" not in kinds:
@@ -184,6 +217,8 @@ def _warn_of_unused(settings: Mapping[str, Any], kinds: Collection[str]) -> None
         causes["valve_prices"] = f"{levers} leaves out valves and loops"
     if settings["diameters"] is not None and "replacements" not in kinds:
         causes["diameters"] = f"{levers} leaves out replacements"
+    if settings["hydrants"] is not None and not tests_hydrants:
+        causes["hydrants"] = f"{argument('fire_flow', 0)} turns the hydrant tests off"
     for name, cause in causes.items():
         warnings.warn(f"{argument(name)} has no effect, as {cause}", InputWarning, stacklevel=3)
 
@@ -205,6 +240,24 @@ def _conditions(found: Formulation, settings: Mapping[str, Any], notes: list[str
         pipe_prices=found.catalog,
         valve_prices=valve_prices,
         sizes_m=offered_sizes(model, settings["diameters"], found.catalog, simulate(model, 0)),
+        widest_m=np.full(model.pipe_count, np.inf),
+        left_alone=np.zeros(model.pipe_count, dtype=bool),
+        harm_check=None,
+    )
+
+
+def _with_guards(
+    conditions: Conditions, found: Formulation, harm_check: HarmCheck, notes: list[str]
+) -> Conditions:
+    model = found.network.model
+    if listed := size_rule_notes(model):
+        notes += [*listed, "Those pipes are not replaced either, and get no new valves."]
+    today = simulate(model, conditions.duration_s)
+    return replace(
+        conditions,
+        widest_m=widest_sizes(model, today, found.settings.min_velocity_mps),
+        left_alone=model.devices | service_lines(model),
+        harm_check=harm_check,
     )
 
 
@@ -221,17 +274,15 @@ def _currency(conditions: Conditions, kinds: Collection[str], notes: list[str]) 
     return ""
 
 
-def _assessment(found: Formulation, state: NetworkState) -> Assessment:
+def _finished(found: Formulation, state: NetworkState) -> Formulation:
+    """With the works done, so that the network is measured just as the existing one was."""
     rates = replace(
         found.rates,
         today_m=state.network.model.diameter_m[: len(state.breaks)],
         length_km=np.zeros(len(state.breaks)),  # not used, as every pipe has its own rate
         own_per_year=state.breaks,
     )
-    settings = dict(found.before.settings)
-    return build_assessment(
-        state.network, state.consequences, rates, "exponential", found.catalog, settings
-    )
+    return replace(found, network=state.network, consequences=state.consequences, rates=rates)
 
 
 def _curves(works: Mapping[str, pd.DataFrame], existing: NetworkState) -> pd.DataFrame:

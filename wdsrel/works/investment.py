@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wdsrel.core.wording import counted, figure
+from wdsrel.core.wording import argument, counted, figure
+from wdsrel.design.performance import comparison_row, performance_figures, performance_lines
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.network.prices import money
@@ -41,6 +42,18 @@ class Investment(Result):
         The objective against spending, for the mix and for each kind of work alone.
     refused_loops
         Those that would have paid, but failed in EPANET, with the `cause`.
+    refused_works
+        The valves and wider pipes that would have paid, but do harm, with the `cause`.
+    guarded, why_unguarded
+        Whether the works keep every guard; and if guards were wanted but not kept, the reason.
+    harms
+        A hydrant and a shutdown that the works make worse, if there are any. None if EPANET could
+        not compare the works with the existing network.
+    performance
+        For the `existing` network and the `design` with the works: the outages and minutes lost
+        with low pressure counted, the hydrants that pass, and the mean age of the water.
+    devices
+        The pipes taken for modelling devices, which guarded works leave alone.
     """
 
     before: Assessment
@@ -48,6 +61,12 @@ class Investment(Result):
     works: pd.DataFrame
     curves: pd.DataFrame
     refused_loops: pd.DataFrame
+    refused_works: pd.DataFrame
+    guarded: bool
+    why_unguarded: str
+    harms: tuple[str, ...] | None
+    performance: pd.DataFrame
+    devices: tuple[str, ...]
     budget: float
     objective: str
     _work_by_pipe: pd.Series
@@ -81,31 +100,70 @@ class Investment(Result):
     def _figures(self) -> dict[str, Any]:
         alone_key = "levers_alone" if self.objective == "customers" else "levers_alone_minutes_lost"
         return {
-            "before": self.before._figures(),
-            "after": self.after._figures(),
+            "before": self.before._figures() | performance_figures(self.performance["existing"]),
+            "after": self.after._figures() | performance_figures(self.performance["design"]),
             "objective": self.objective,
             "budget": self.budget,
             "spent": self.works["cost"].sum(),
             "works": self.works.reset_index().to_dict("records"),
             "refused_loops": self.refused_loops.to_dict("records"),
             alone_key: self._reached_alone(),
+            "refused_works": self.refused_works.to_dict("records"),
+            "guarded": self.guarded,
+            "why_unguarded": self.why_unguarded,
+            "harms": self.harms,
+            "devices": self.devices,
         }
 
     def _headline(self) -> list[str]:
+        caution = [f"Caution: these works are unguarded, because {self.why_unguarded}."]
+        return [
+            *(caution if self.why_unguarded else ()),
+            *self._gain_lines(),
+            *self._refusal_lines(),
+            *self._job_lines(),
+            comparison_row("", ["existing", "with works"]),
+            *performance_lines(self.performance),
+            *self._harm_lines(),
+        ]
+
+    def _gain_lines(self) -> list[str]:
         old = figure(getattr(self.before, self._names.column))
         new = figure(getattr(self.after, self._names.column))
         spent = money(self.works["cost"].sum())
         alone = (f"{kind} {figure(value)}" for kind, value in self._reached_alone().items())
-        lines = [
+        return [
             f"Spending {spent} of {money(self.budget, self._currency)} on "
             f"{counted(len(self.works), 'job')} takes the average customer's {self._names.noun} "
             f"from {old} to {new} a year.",
             f"Each kind of work alone would reach: {', '.join(alone)}.",
         ]
+
+    def _refusal_lines(self) -> list[str]:
+        lines = []
         if len(self.refused_loops):
             start, end, cause = self.refused_loops.iloc[0]
             count = counted(len(self.refused_loops), "loop")
             lines.append(f"EPANET refused {count}, such as {start} to {end}: {cause}.")
+        for lever, refused in self.refused_works.groupby("lever", sort=False):
+            _, work, cause = refused.iloc[0]
+            count = counted(len(refused), "valve" if lever == "valves" else "wider pipe")
+            lines.append(f"EPANET refused {count}, such as {work}: {cause}.")
+        return lines
+
+    def _harm_lines(self) -> list[str]:
+        if self.harms is None:
+            return ["The shutdowns and hydrants could not be compared with the existing network."]
+        if self.harms:
+            remedy = f"{argument('guarded', True)} prevents this"
+            return [f"Caution: with these works, {', and '.join(self.harms)}. {remedy}."]
+        safe = "With all the works done, no shutdown delivers less water than it does now"
+        if self.performance.loc["hydrants_passing"].isna().all():
+            return [f"{safe}."]
+        return [f"{safe}, and every hydrant keeps its fire flow."]
+
+    def _job_lines(self) -> list[str]:
+        lines = []
         if len(self.works):
             lines.append(f"The jobs, best first. The gain is in {self._names.label}.")
         for job in self.works.head(_JOBS_SHOWN).itertuples():
@@ -125,6 +183,8 @@ class Investment(Result):
             "works": self.works,
             "levers": self.curves,
             "refused_loops": self.refused_loops,
+            "refused_works": self.refused_works,
+            "performance": self.performance,
             "valves": self.network.valves,
             "break_rates": rates,
         }

@@ -2,7 +2,9 @@
 
 import contextlib
 import heapq
-from dataclasses import replace
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from wdsrel.hydraulics.toolkit import LinkKind
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.shutdowns import Shutdown
+from wdsrel.works.harm_check import Culprit
 from wdsrel.works.state import LEAST_COST, LEAST_GAIN, Conditions, NetworkState, Work
 
 # More traces of supply and more checks in EPANET find more loops, and take longer.
@@ -28,6 +31,9 @@ _LEAST_SEARCH_SHARE = 0.1
 _CARRIED_SHARE = 0.9
 # Candidates whose ceilings are worked out at once. More is quicker, and needs more memory.
 _BATCH = 200
+# The loops checked for harm at once; twice as many after a safe batch, and one after a harmful one.
+# More need fewer checks, but waste more of the search when one of them does harm.
+_FIRST_LOOPS_CHECKED, _MOST_LOOPS_CHECKED = 4, 16
 
 
 class RefusedLoop(NamedTuple):
@@ -36,42 +42,86 @@ class RefusedLoop(NamedTuple):
     cause: str
 
 
+@dataclass(eq=False)
+class _Progress:
+    """An entry of the queue is minus the gain for the cost, the loop, and `len(states)` then."""
+
+    queue: list[tuple[float, int, int]]
+    states: list[NetworkState]
+    refused: list[RefusedLoop]
+    traces_left: int
+    checks_left: int
+
+    def copy(self) -> "_Progress":
+        return replace(self, queue=[*self.queue], states=[*self.states], refused=[*self.refused])
+
+
+class _Addition(NamedTuple):
+    """A loop that was added, and the search as it would stand had the loop been refused."""
+
+    ends: tuple[str, str]
+    without_it: _Progress
+
+
 def add_loops(
     conditions: Conditions, state: NetworkState, loops: pd.DataFrame, budget: float
 ) -> tuple[list[NetworkState], list[RefusedLoop]]:
-    """The state after each further loop, best for its cost first; and those EPANET refuses."""
-    names = state.network.model.node_ids
+    """The state after each further loop, best for its cost first; and those EPANET refuses.
+
+    The last state does no harm. The others are checked only in batches.
+    """
     costs = _costs(conditions, loops)
     ceilings = _gain_ceilings(state, loops) / costs
-    # A loop's gain mostly falls as others are built, so it is traced again only when it leads.
-    # An entry is minus the gain for the cost, the loop, and the number of states when traced.
     queue = [(-ratio, loop, -1) for loop, ratio in enumerate(ceilings.tolist()) if ratio > 0]
     heapq.heapify(queue)
     share = float(np.clip(_FULL_SEARCH_PIPES / len(state.breaks), _LEAST_SEARCH_SHARE, 1))
-    traces_left = int(share * _MOST_TRACES)
-    checks_left = int(share * _MOST_CHECKS)
-    states = [state]
-    refused = []
-    while queue and checks_left:
-        _, loop, traced_at = heapq.heappop(queue)
-        state = states[-1]
+    progress = _Progress(queue, [state], [], int(share * _MOST_TRACES), int(share * _MOST_CHECKS))
+    count = _FIRST_LOOPS_CHECKED
+    while batch := list(
+        itertools.islice(_additions(conditions, progress, loops, costs, budget), count)
+    ):
+        if culprit := _culprit(conditions, progress.states[-len(batch) - 1 :]):
+            ends, progress = batch[culprit.position]
+            progress.refused.append(RefusedLoop(*ends, culprit.cause))
+            count = 1
+        else:
+            count = min(2 * count, _MOST_LOOPS_CHECKED)
+    return progress.states, progress.refused
+
+
+def _culprit(conditions: Conditions, states: list[NetworkState]) -> Culprit | None:
+    if conditions.harm_check is None:
+        return None
+    return conditions.harm_check.culprit(len(states) - 1, lambda count: states[count].network)
+
+
+def _additions(
+    conditions: Conditions, progress: _Progress, loops: pd.DataFrame, costs: Floats, budget: float
+) -> Iterator[_Addition]:
+    """A loop's gain mostly falls as others are built, so it is traced again only when it leads."""
+    while progress.queue and progress.checks_left:
+        _, loop, traced_at = heapq.heappop(progress.queue)
+        state = progress.states[-1]
         if state.cost + costs[loop] > budget:
             continue
         [pipe] = loops.iloc[[loop]].itertuples()
-        if traced_at == len(states):
-            checks_left -= 1
+        if traced_at == len(progress.states):
+            progress.checks_left -= 1
+            names = state.network.model.node_ids
+            ends = names[pipe.start], names[pipe.end]
             looped = _with_loop(conditions, state, pipe, float(costs[loop]))
             if cause := _why_refused(conditions, state, looped):
-                refused.append(RefusedLoop(names[pipe.start], names[pipe.end], cause))
+                progress.refused.append(RefusedLoop(*ends, cause))
             else:
-                states.append(looped)
-        elif traces_left:
-            traces_left -= 1
+                without_it = progress.copy()
+                progress.states.append(looped)
+                yield _Addition(ends, without_it)
+        elif progress.traces_left:
+            progress.traces_left -= 1
             after = Consequences.of(*_layout_with_pipe(state.network, pipe.start, pipe.end))
             gain = state.outages - state.breaks @ state.measure.pipe_shares(after)[:-1]
             if gain > LEAST_GAIN:
-                heapq.heappush(queue, (-gain / costs[loop], loop, len(states)))
-    return states, refused
+                heapq.heappush(progress.queue, (-gain / costs[loop], loop, len(progress.states)))
 
 
 def _costs(conditions: Conditions, loops: pd.DataFrame) -> Floats:

@@ -10,8 +10,11 @@ import pandas as pd
 
 from wdsrel.core.arrays import Floats
 from wdsrel.network.network import Network
-from wdsrel.works.state import LEAST_COST, Conditions, NetworkState, Work
+from wdsrel.works.state import LEAST_COST, Conditions, NetworkState, Refusal, Work
 from wdsrel.works.valve_search import ValveSet, best_valves
+
+# How often the money of a harmful valve is given to others. Each time costs a whole search.
+_MOST_NEW_SEARCHES = 5
 
 
 def with_valves_at(network: Network, ends: tuple[int, ...]) -> Network:
@@ -30,7 +33,38 @@ def valve_sets(conditions: Conditions, state: NetworkState, budget: float) -> li
     """The best new valves at every cost up to the budget, cheapest first."""
     model, valved = state.network.model, state.network.layer.ends
     prices = _prices(conditions, state)
-    return best_valves(model, valved, state.breaks, state.measure.weights, prices, budget)
+    barred = [end for refusal in state.refused for end in refusal.work.valve_ends]
+    barred += np.flatnonzero(np.repeat(conditions.left_alone, 2)).tolist()
+    return best_valves(model, valved, state.breaks, state.measure.weights, prices, budget, barred)
+
+
+def install_safe_valves(
+    conditions: Conditions, state: NetworkState, ends: tuple[int, ...], budget: float
+) -> NetworkState:
+    """Install these valves; or, if one does harm, the best others within the budget."""
+    searches_left = _MOST_NEW_SEARCHES
+    while refusal := _harmful_valve(conditions, state.network, ends):
+        state = replace(state, refused=(*state.refused, refusal))
+        if searches_left:
+            searches_left -= 1
+            ends = valve_sets(conditions, state, budget)[-1].ends
+        else:  # the other valves of its segment may gain nothing without it
+            segment = np.repeat(state.consequences.pipe_segment, 2)
+            [harmful] = refusal.work.valve_ends
+            ends = tuple(end for end in ends if segment[end] != segment[harmful])
+    return install_valves(conditions, state, ends)
+
+
+def _harmful_valve(
+    conditions: Conditions, network: Network, ends: tuple[int, ...]
+) -> Refusal | None:
+    """A new valve can keep open a pipe that drains the network, which a shutdown closes today."""
+    if conditions.harm_check is None:
+        return None
+    culprit = conditions.harm_check.culprit(len(ends), lambda n: with_valves_at(network, ends[:n]))
+    if culprit is None:
+        return None
+    return Refusal(Work("valves", 0.0, valve_ends=(ends[culprit.position],)), culprit.cause)
 
 
 def install_valves(

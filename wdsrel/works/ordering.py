@@ -10,7 +10,7 @@ from wdsrel.core.arrays import Floats
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.works.new_valves import valve_table
-from wdsrel.works.state import LEAST_COST, NetworkState, Work
+from wdsrel.works.state import LEAST_COST, NetworkState, Refusal, Work
 
 
 def ordered_works(existing: NetworkState, final: NetworkState) -> pd.DataFrame:
@@ -29,6 +29,24 @@ def ordered_works(existing: NetworkState, final: NetworkState) -> pd.DataFrame:
     table["spent"] = table["cost"].cumsum()
     table[measure.names.column] = measure.per_outage * existing.outages - gains.cumsum()
     return table
+
+
+def refused_works(refusals: Sequence[Refusal], final: NetworkState) -> pd.DataFrame:
+    """Each once, but for any that is safe among the final works, and is one of them."""
+    model, valved = final.network.model, final.network.layer.ends.ravel()
+
+    def is_built(work: Work) -> bool:
+        if work.kind == "valves":
+            return bool(valved[list(work.valve_ends)].all())
+        return bool(np.isclose(model.diameter_m[work.pipe], work.diameter_m))
+
+    rows = [
+        (work.kind, _describe(final.network, work), cause)
+        for work, cause in refusals
+        if not is_built(work)
+    ]
+    table = pd.DataFrame(rows, columns=["lever", "work", "cause"])
+    return table.drop_duplicates("work", ignore_index=True)
 
 
 def _gains(existing: NetworkState, final: NetworkState, works: Sequence[Work]) -> Floats:
@@ -68,5 +86,6 @@ def _describe(network: Network, work: Work) -> str:
         start, end = model.start[work.pipe], model.end[work.pipe]
         name += f" from {model.node_ids[start]} to {model.node_ids[end]}"
     length = f"{model.length_m[work.pipe] / units.length_m:,.0f} {units.length}"
-    diameter = f"{model.diameter_m[work.pipe] / units.diameter_m:g} {units.diameter}"
+    diameter_m = model.diameter_m[work.pipe] if work.kind == "loop" else work.diameter_m
+    diameter = f"{diameter_m / units.diameter_m:g} {units.diameter}"
     return f"{name}, {length} of {diameter}"

@@ -8,27 +8,40 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Mask
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import Simulator
-from wdsrel.works.state import LEAST_COST, LEAST_GAIN, Conditions, NetworkState, Work
+from wdsrel.network.network import Network
+from wdsrel.works.harm_check import Culprit
+from wdsrel.works.state import LEAST_COST, LEAST_GAIN, Conditions, NetworkState, Refusal, Work
 
 # More simulations rescue more replacements from a batch that misses a limit, and take longer.
 _MOST_CHECKS = 40
+# Each harmful replacement splits a batch in two, so a search that looks for harm gets more.
+_MOST_GUARDED_CHECKS = 100
 
 
 def replace_pipes(conditions: Conditions, state: NetworkState, budget: float) -> NetworkState:
     """Make the replacements that EPANET accepts, and spend what that frees on others."""
-    network, model = state.network, state.network.model
-    with contextlib.closing(Simulator(model, Scenario(conditions.duration_s))) as simulator:
-        works = _accepted(conditions, state, budget, simulator)
+    scenario = Scenario(conditions.duration_s)
+    with contextlib.closing(Simulator(state.network.model, scenario)) as simulator:
+        works, refused = _accepted(conditions, state, budget, simulator)
+    breaks = state.breaks.copy()
+    breaks[[work.pipe for work in works]] = [work.breaks for work in works]
+    return replace(
+        state,
+        network=_widened(state.network, works),
+        breaks=breaks,
+        works=(*state.works, *works),
+        refused=(*state.refused, *refused),
+    )
+
+
+def _widened(network: Network, works: list[Work]) -> Network:
+    model = network.model
     wider_mm = {
         model.pipe_ids[work.pipe]: work.diameter_m * 1e3
         for work in works
         if work.diameter_m > model.diameter_m[work.pipe]
     }
-    if wider_mm:
-        network = network.with_diameters(wider_mm)
-    breaks = state.breaks.copy()
-    breaks[[work.pipe for work in works]] = [work.breaks for work in works]
-    return replace(state, network=network, breaks=breaks, works=(*state.works, *works))
+    return network.with_diameters(wider_mm) if wider_mm else network
 
 
 def estimated_outages(conditions: Conditions, state: NetworkState, budget: float) -> float:
@@ -56,6 +69,8 @@ def _proposed(
     cost = conditions.pipe_prices.price(sizes_m) * model.length_m[:count, None]
     if keep_size is not None:
         gain[keep_size[:, None] & (sizes_m > existing_m)] = 0
+    gain[sizes_m > conditions.widest_m[:, None]] = 0
+    gain[conditions.left_alone] = 0
     gain[cost > budget] = 0
     ratio = gain / cost.clip(LEAST_COST)
     best_size = ratio.argmax(axis=1)
@@ -71,7 +86,7 @@ def _proposed(
 
 def _accepted(
     conditions: Conditions, state: NetworkState, budget: float, simulator: Simulator
-) -> list[Work]:
+) -> tuple[list[Work], list[Refusal]]:
     """Try replacements in batches. One that fails loses the pipes at fault, or else is halved."""
     model = state.network.model
     limits = replace(conditions.limits, model=model)
@@ -80,7 +95,8 @@ def _accepted(
     breaks = state.breaks.copy()
     accepted: list[Work] = []
     batches: list[list[Work]] = []
-    for _ in range(_MOST_CHECKS):
+    refused: list[Refusal] = []
+    for _ in range(_MOST_CHECKS if conditions.harm_check is None else _MOST_GUARDED_CHECKS):
         if not batches:
             left = budget - sum(work.cost for work in accepted)
             breaks[[work.pipe for work in accepted]] = 0  # so that none is chosen twice
@@ -94,7 +110,13 @@ def _accepted(
         missed = limits.margins(run, trial_m) < 0
         resized = np.flatnonzero(trial_m != diameter_m)
         at_fault = np.intersect1d(limits.element[missed & limits.on_pipe], resized)
-        if run.converged and not missed.any():
+        meets_limits = run.converged and not missed.any()
+        if meets_limits and (culprit := _culprit(conditions, state.network, accepted, batch)):
+            at = culprit.position
+            keep_size[batch[at].pipe] = True
+            refused.append(Refusal(batch[at], culprit.cause))
+            batches += [part for part in (batch[at + 1 :], batch[:at]) if part]
+        elif meets_limits:
             diameter_m = trial_m
             accepted += batch
         elif at_fault.size or len(batch) == 1:
@@ -104,4 +126,14 @@ def _accepted(
         else:
             half = len(batch) // 2
             batches += [batch[half:], batch[:half]]
-    return accepted
+    return accepted, refused
+
+
+def _culprit(
+    conditions: Conditions, network: Network, accepted: list[Work], batch: list[Work]
+) -> Culprit | None:
+    if conditions.harm_check is None:
+        return None
+    return conditions.harm_check.culprit(
+        len(batch), lambda count: _widened(network, accepted + batch[:count])
+    )

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
-from wdsrel.core.arrays import Floats
+from wdsrel.core.arrays import Floats, Mask
 from wdsrel.hydraulics.limits import Rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
@@ -12,6 +13,7 @@ from wdsrel.network.network import Network
 from wdsrel.network.prices import Catalog
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.rates import BreakRates
+from wdsrel.works.harm_check import HarmCheck
 from wdsrel.works.measure import Measure
 
 # Gains are divided by costs, so work that is free is given this cost.
@@ -32,14 +34,22 @@ class Work:
     valve_ends: tuple[int, ...] = ()
 
 
+class Refusal(NamedTuple):
+    """A valve or a wider pipe that would do harm."""
+
+    work: Work
+    cause: str
+
+
 @dataclass(frozen=True, eq=False)
 class NetworkState:
-    """A network after some works, with its pipes' breaks a year."""
+    """A network after some works, with its pipes' breaks a year, and the works refused so far."""
 
     network: Network
     breaks: Floats
     measure: Measure
     works: tuple[Work, ...] = ()
+    refused: tuple[Refusal, ...] = ()
 
     @cached_property
     def consequences(self) -> Consequences:
@@ -61,7 +71,10 @@ class NetworkState:
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """What holds whichever works are done: the limits, prices, sizes and break rates."""
+    """What holds whichever works are done: the limits, prices, sizes and break rates.
+
+    `widest_m` and `left_alone` are by existing pipe. Without a `harm_check`, works may do harm.
+    """
 
     limits: Rows
     duration_s: int
@@ -70,10 +83,16 @@ class Conditions:
     pipe_prices: Catalog
     valve_prices: Catalog
     sizes_m: Floats
+    widest_m: Floats
+    left_alone: Mask
+    harm_check: HarmCheck | None
 
     @property
     def existing_pipes(self) -> int:
         return self.limits.model.pipe_count
+
+    def does_harm(self, state: NetworkState) -> bool:
+        return self.harm_check is not None and bool(self.harm_check.harms(state.network))
 
     def missed_limits(self, model: Model) -> list[str]:
         run = simulate(model, self.duration_s)

@@ -7,6 +7,7 @@ searched exhaustively, and a large one by a beam.
 import heapq
 import itertools
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,14 +48,20 @@ class ValveSet:
 
 
 def best_valves(
-    model: Model, valved: Mask, breaks: Floats, weights: Floats, prices: Floats, budget: float
+    model: Model,
+    valved: Mask,
+    breaks: Floats,
+    weights: Floats,
+    prices: Floats,
+    budget: float,
+    barred: Collection[int] = (),
 ) -> list[ValveSet]:
     """The best option at every cost up to the budget, cheapest first.
 
-    `weights` are by node, and `prices` by pipe.
+    `weights` are by node, and `prices` by pipe. The `barred` pipe ends get no valve.
     """
     isolations = find_isolations(model, valved)
-    around = Surroundings(model, valved, isolations, breaks, weights)
+    around = Surroundings(model, valved, isolations, breaks, weights, barred)
     outages = sum_by(isolations.segment, around.breaks) * isolations.lost(around.share)
     price = np.repeat(prices, 2).tolist()
     budget *= BUDGET_SLACK
