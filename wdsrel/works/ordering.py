@@ -73,7 +73,7 @@ def _gains(existing: NetworkState, final: NetworkState, works: Sequence[Work]) -
         else:
             breaks[work.pipe] = work.breaks
         outages.append(breaks @ np.where(has_new_valves, new_shares, old_shares))
-    return -np.diff(outages)
+    return 0.0 - np.diff(outages)  # a plain minus would write no gain as "-0"
 
 
 def _describe(network: Network, work: Work) -> str:
