@@ -11,6 +11,7 @@ from support import TOWN, TOWN_VALVES, load_text
 
 import wdsrel
 from wdsrel.cli.main import main
+from wdsrel.design.guard.shutdown_guard import ShutdownGuard
 
 FIRE_LPS = 31.545
 STEADY = {"min_velocity_mps": 0, "max_velocity_mps": 20}
@@ -109,6 +110,40 @@ def test_the_hydrants_and_their_needs_are_the_users_to_set(options):
     network, loops = hill_with_villages(0)
     options = options | {"levers": "loops", "loops": loops, "min_pressure_m": 5}
     assert len(wdsrel.invest(network, 10, **STEADY, **options).works) == 1
+
+
+def test_a_loop_that_is_safe_only_with_a_later_one_is_not_built_without_it(tmp_path):
+    pipes = "lane hill top 20 300 120\nbranch R far 600 200 120"
+    network = load_text(HILL.format(junctions="top 30 0.1\nfar 0 1", pipes=pipes))
+    loops = pd.DataFrame({"from_node": ["hill", "R"], "to_node": ["valley", "top"]})
+    options = {
+        "levers": ["loops", "replacements"],
+        "loops": loops.assign(length_m=50, diameter_mm=150, cost=[10, 600]),
+        "catalog": pd.DataFrame({"diameter_mm": [200], "cost_per_m": [1]}),
+        "break_rates": {"branch": 0.3},
+        "min_pressure_m": 5,
+    }
+    unguarded, guarded = both_plans(network, 610, **options)
+    assert unguarded.works["lever"].tolist() == ["loop", "replacement"]
+    assert harm_in_files(network, unguarded, tmp_path) == ([], ["valley"])
+    assert guarded.works["lever"].tolist() == ["loop", "loop"]
+    assert harm_in_files(network, guarded, tmp_path) == ([], [])
+
+
+def test_with_nothing_to_compare_with_the_plan_is_unguarded_and_says_so_first(monkeypatch):
+    # As when EPANET cannot solve the existing network pressure-driven.
+    monkeypatch.setattr(ShutdownGuard, "measure_today", lambda guard: None)
+    network, loops = hill_with_villages(0)
+    plan = wdsrel.invest(network, 10, levers="loops", loops=loops, min_pressure_m=5, **STEADY)
+    assert (len(plan.works), plan.guarded, plan.harms) == (1, False, None)
+    assert plan.summary().startswith("Caution: these works are unguarded, because EPANET cannot")
+    assert plan.to_dict()["after"]["hydraulic_outages_per_year"] is None
+
+
+def test_hydrants_that_are_not_tested_are_pointed_out():
+    with pytest.warns(wdsrel.InputWarning, match="^hydrants has no effect, as fire_flow=0"):
+        plan = wdsrel.invest(hill_with_villages(0)[0], 10, hydrants=["hill"], fire_flow=0)
+    assert "hydrant" not in plan.summary().lower()
 
 
 # With the trunk shut, the hill lives on the bypass. Whatever then fills the low tank starves it.
