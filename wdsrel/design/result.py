@@ -40,8 +40,8 @@ class Design(Result):
         The pipes whose diameter changes.
     value, bound
         The objective, and a proven floor under it for any design of these pipes and sizes within
-        the budget and any guards. For reliability they are outages a year; but with the linear failure model
-        they are minus the log of reliability.
+        the budget and any guards. For reliability they are outages a year; but with the linear
+        failure model they are minus the log of reliability.
     missed_today
         The junctions and pipes that miss a limit already, and so were held to a weaker one.
     guarded, why_unguarded

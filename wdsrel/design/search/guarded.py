@@ -46,10 +46,12 @@ _FEW_CHECKS = 0.2
 # falls after a gain and rises after a loss, so that steps stay where the prediction holds.
 _FIRST_CHARGE, _CHARGE_RANGE, _CHARGE_FALL, _CHARGE_RISE = 0.01, (3e-4, 0.1), 0.6, 1.5
 _BULK_CHANCE = 0.1
+# With no limit from the user, a stall is called this much sooner, as each stage needs its check.
+_HASTE, _LEAST_TASKS = 4, 80
 # The unsafe designs whose missed limits are kept. More prevent repeats, and hem the search in.
 _MOST_REFUTED = 3
 # Global steps are abandoned when so many in a row cannot be mended. Later ones come by chance.
-_MOST_MISSES, _GLOBAL_CHANCE = 2, 0.3
+_MOST_MISSES, _GLOBAL_CHANCE = 2, 0.6
 # The first repair aims this far beyond each missed limit, and each further one twice as far.
 _OVERSHOOT_M = 0.01
 # After so many repairs the search goes back to its safe design; with none, it tries for longer.
@@ -202,11 +204,10 @@ class GuardedSearch:
             course.rounds = min(2 * course.rounds, _MOST_ROUNDS)
         elif not improved:
             course.rounds = max(course.rounds // 2, 1)
-        again = (
-            not improved
-            and self._search.settings.method != "paper"
-            and rng.random() < _GLOBAL_CHANCE / (1 + course.abandoned)
+        may_step = self._search.settings.method != "paper" and (
+            course.kind == POLISH or not improved
         )
+        again = may_step and rng.random() < _GLOBAL_CHANCE / (1 + course.abandoned)
         course.kind, course.in_a_row = GLOBAL_STEP if again else POLISH, 0
         course.branches_only = course.abandoned > 0 and bool(rng.integers(2))
         self.latest = safe or latest
@@ -366,7 +367,10 @@ class GuardedSearch:
         progress, course = self.progress, self._course
         if not self._problem.free.size:
             return "no choice left"
-        if reason := progress.reason_to_stop(patience(self._problem, progress.limited)):
+        tasks = patience(self._problem, progress.limited)
+        if reason := progress.reason_to_stop(
+            tasks if progress.limited else max(tasks // _HASTE, _LEAST_TASKS)
+        ):
             return reason
         if progress.evaluations_left < 4:
             return "evaluation limit"
