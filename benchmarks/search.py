@@ -1,4 +1,4 @@
-"""Outages a year after a timed search, beside the paper's GA and a plain annealer."""
+"""Outages a year after a timed, unguarded search, beside the paper's GA and a plain annealer."""
 
 import contextlib
 import functools
@@ -51,7 +51,7 @@ def peer(name: str, brief: dict, seconds: float, annealer: bool) -> float:
 
 def compare(name: str, hours: float, slowest: float, seconds: float) -> None:
     brief = {"diameters": SIZES, "hours": hours, "min_velocity_mps": slowest}
-    ours = wdsrel.optimize(valved(name), time_limit=seconds, **brief)
+    ours = wdsrel.optimize(valved(name), time_limit=seconds, guarded=False, **brief)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:  # a core each
         annealed, paper = pool.map(functools.partial(peer, name, brief, seconds), [True, False])
     today = ours.before.outages_per_year

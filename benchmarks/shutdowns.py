@@ -1,6 +1,6 @@
-"""Shutdowns beside a loop over WNTR's EpanetSimulator; new valves; and guarded designs.
+"""Shutdowns beside a loop over WNTR's EpanetSimulator, and new valves.
 
-python shutdowns.py [speed valves guard]
+python shutdowns.py [speed valves]
 """
 
 import sys
@@ -46,23 +46,6 @@ def valves() -> None:
         row(name, count, *both, f"{seconds:.1f} s")
 
 
-def guard() -> None:
-    header("Network", "Today", "Unguarded, 3 seeds", "Shutdowns worse", "Guarded", "Its time")
-    for name in ("Net3", "ky4", "KL"):
-        network, options = valved(name), {"hours": 0, "diameters": [6, 8, 10, 12, 14, 16]}
-        free = [wdsrel.optimize(network, seed=seed, time_limit=5, **options) for seed in range(3)]
-        seconds, safe = timed(
-            lambda n=network, o=options: wdsrel.optimize(
-                n, check_shutdowns=True, time_limit=30, **o
-            )
-        )
-        worse = ", ".join(str(design.shutdowns["worse"].sum()) for design in free)
-        values = ", ".join(f"{design.value:.3f}" for design in free)
-        today = f"{safe.before.outages_per_year:.3f}"
-        counts = f"{worse} of {len(free[0].shutdowns)}"
-        row(name, today, values, counts, f"{safe.value:.3f}", f"{seconds:.0f} s")
-
-
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or ["speed", "valves", "guard"]:
-        {"speed": speed, "valves": valves, "guard": guard}[chosen]()
+    for chosen in sys.argv[1:] or ["speed", "valves"]:
+        {"speed": speed, "valves": valves}[chosen]()

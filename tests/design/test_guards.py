@@ -143,6 +143,11 @@ def test_modelling_devices_keep_their_size_and_are_listed():
     assert dummy.network.pipes.loc["D", "diameter_mm"] == pytest.approx(1)
 
 
+def test_the_existing_network_is_never_worse_than_itself():
+    richmond = wdsrel.load(shared("data/networks/richmond.inp"), "n-1")
+    assert wdsrel.optimize(richmond, hours=0, evaluations=8, workers=1).guarded
+
+
 @pytest.mark.parametrize("objective", ["reliability", "customers", "service"])
 def test_with_no_safe_design_the_unguarded_one_leads_with_that_fact(objective):
     best = wdsrel.optimize(load_text(LOOP), budget="60%", objective=objective, **ON_THE_LOOP)

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from generated_networks import generate
 from support import CASES, SAMPLE, load_quietly, load_text, sample_with, shared, wntr_results
 
 import wdsrel
@@ -75,6 +76,12 @@ def test_a_disabled_control_on_pressure_is_not_obeyed():
     control = "[CONTROLS]\nLINK B CLOSED IF NODE J BELOW 99 DISABLED"
     model = load_text(TANK.format(head=70, diameter=9) + control).model
     assert simulate(model, 0).flow_m3s[0, 1] > 0.01
+
+
+def test_a_state_that_misses_only_a_very_tight_accuracy_is_still_solved():
+    """A rule shuts the reservoir off and the tank runs dry, so the flows are mostly noise."""
+    network = load_text(generate(9).text())
+    assert wdsrel.optimize(network, evaluations=6, workers=1).guarded
 
 
 def test_richmond_is_optimised_although_epanet_2_3_halts():

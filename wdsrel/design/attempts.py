@@ -118,7 +118,8 @@ class _Attempts:
 
     def _within_size_rules(self) -> tuple[Problem | None, tuple[str, ...]]:
         """The problem with slow pipes capped, and a note on any that the limits need wider."""
-        problem, capped = self._formulation.problem, self._formulation.within_size_rules
+        problem = self._formulation.problem.without_device_velocities()
+        capped = self._formulation.within_size_rules
         within = _restricted(problem, capped)
         if within.spare(within.relaxation.choice) < 0:
             return None, ()

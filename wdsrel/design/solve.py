@@ -36,6 +36,8 @@ def solve(
 def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Search) -> Design:
     problem, before, settings = formulation.problem, formulation.before, formulation.settings
     progress = answer.progress
+    if answer.guarded:
+        problem = problem.without_device_velocities()
     network = checked_network(formulation, problem, progress)
     best = progress.best
     assert best is not None

@@ -28,8 +28,10 @@ def remedies(accuracy: float, *, thorough: bool) -> Iterator[Remedy]:
     """The mildest first. A search, which can try another design, is not `thorough`."""
     for options in ({}, _DAMPED, _RARE_CHECKS):
         yield Remedy(options)
+    usual = {Option.ACCURACY: max(accuracy, _USUAL_ACCURACY)}
+    if not thorough and accuracy < _USUAL_ACCURACY:
+        yield Remedy(usual)
     if thorough:
-        usual = {Option.ACCURACY: max(accuracy, _USUAL_ACCURACY)}
         yield Remedy(_FREQUENT_CHECKS | usual)
         for options in (_LATE_CHECKS, _RARE_CHECKS, _FREQUENT_CHECKS):
             yield Remedy(options | usual, afresh=True)

@@ -25,6 +25,7 @@ from wdsrel.hydraulics.toolkit import LinkKind, NodeKind
 _SAFETY = 1.2
 # A detour that is not found among this many junctions costs more to seek than to simulate.
 _MOST_VISITED = 300
+_TOLL_SHARE = 0.02
 _TYPICAL_MPS = 1.0
 
 
@@ -63,26 +64,30 @@ class HeadDrops:
         origin = max(taken, key=taken.__getitem__)
         if self._shares_a_prv[origin]:
             return False
-        neighbours, power = self._neighbours, self._power
+        neighbours, power, most_m = self._neighbours, self._power, most_m / _SAFETY
         left, farthest_taken, farthest_freed = len(taken), 0.0, 0.0
-        seen, frontier = set[int](), [(0.0, origin)]
+        # Any path gives a bound. A toll on each link makes the search try the near ones first.
+        toll = min(most_m, 1e3) * _TOLL_SHARE
+        seen, frontier = set[int](), [(0.0, 0.0, origin)]
         while frontier and len(seen) < _MOST_VISITED:
-            distance, node = heapq.heappop(frontier)
+            priority, distance, node = heapq.heappop(frontier)
             if node in seen:
                 continue
             seen.add(node)
             if node in taken:
-                left, farthest_taken = left - 1, distance
+                left, farthest_taken = left - 1, max(distance, farthest_taken)
             elif missing > 0 and node in freed:
-                missing, farthest_freed = missing - freed[node] * (1 + 1e-3), distance
-            if _SAFETY * max(distance, farthest_taken + farthest_freed) >= most_m:
+                missing -= freed[node] * (1 + 1e-3)
+                farthest_freed = max(distance, farthest_freed)
+            if farthest_taken + farthest_freed >= most_m:
                 return False
             if not left and missing <= 0:
                 return True
             for other, link, coefficient, now, loss in neighbours[node]:
                 if other not in seen and link not in shut:
                     rise = coefficient * (now + flow) ** power - loss
-                    heapq.heappush(frontier, (distance + rise, other))
+                    if distance + rise < most_m:
+                        heapq.heappush(frontier, (priority + rise + toll, distance + rise, other))
         return False
 
     def draw(self, flow_m3s: float) -> Floats:

@@ -66,11 +66,11 @@ class Model:
     overpowered_pumps: tuple[str, ...]  # which the engine runs too strongly, unless corrected
     resized: Ints | None = None  # the pipes whose diameter differs from that in `text`
 
-    @property
+    @cached_property
     def pipe_count(self) -> int:
         return int(np.count_nonzero(self.link_kind <= LinkKind.PIPE))
 
-    @property
+    @cached_property
     def junction_count(self) -> int:
         return int(np.count_nonzero(self.node_kind == NodeKind.JUNCTION))
 

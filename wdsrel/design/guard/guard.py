@@ -1,6 +1,6 @@
 """Everything by which a design is compared with the existing network."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -119,7 +119,8 @@ class Guard:
     ) -> Verdict:
         """The existing pipes, resized. With `watches`, the near cases are linearised."""
         today = self.today
-        if watches is None and np.array_equal(design.diameter_m, today.model.diameter_m):
+        unchanged = np.array_equal(design.diameter_m, today.model.diameter_m)
+        if watches is None and unchanged:
             return today
         shutdowns = self._shutdowns.check(
             design,
@@ -130,6 +131,10 @@ class Guard:
         hydrants = None
         if self._hydrants is not None and test_hydrants:
             hydrants = self._hydrants.check(design, watches.hydrants if watches else None)
+        if unchanged and today.per_break:
+            # Solved in another order, the existing network must not come out worse than itself.
+            shutdowns = replace(shutdowns, worse=[], effects=today.shutdowns.effects)
+            hydrants = hydrants and replace(hydrants, worse=[])
         return self._verdict(design, shutdowns, hydrants)
 
     def harms(self, network: Network, consequences: Consequences) -> list[str]:

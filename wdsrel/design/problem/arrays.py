@@ -1,6 +1,6 @@
 """A sizing problem as plain arrays, which is all that the search and its workers see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,13 @@ class Problem:
     @property
     def duration_s(self) -> int:
         return self.checks[0].scenario.duration_s
+
+    def without_device_velocities(self) -> "Problem":
+        """The speed in a modelling device means nothing, and in a 1 mm dummy it is mostly noise."""
+        rows = self.rows
+        in_device = rows.on_pipe & self.model.devices[rows.element * rows.on_pipe]
+        first = replace(self.checks[0], rows=rows.only(~in_device))
+        return replace(self, checks=(first, *self.checks[1:]))
 
     @cached_property
     def row_starts(self) -> list[int]:
