@@ -39,8 +39,12 @@ def _solve(run, closed=()):
     return run.solve()
 
 
-def shutdown_shortfalls(text, valves, required_m=15):
-    """By the first pipe of each segment: each junction's shortfall. Also the demands."""
+def shutdown_shortfalls(text, valves, required_m=15, trace=False):
+    """By the first pipe of each segment: each junction's shortfall. Also the demands.
+
+    EPANET's figure for a junction that is cut off is noise, from 40% to 140% of its demand. With
+    `trace`, a junction that no link joins to a tank or a reservoir loses just its demand.
+    """
     with epanet_2_3(text) as run:
         run.call("setoption", 25, ctypes.c_double(2))
         run.call("setoption", 0, ctypes.c_double(200))
@@ -48,9 +52,11 @@ def shutdown_shortfalls(text, valves, required_m=15):
         nodes, links, count = _names(run, "node", 0), _names(run, "link", 2), len(_junctions(run))
         graph, touching = nx.empty_graph(range(1, len(links) + 1)), {name: [] for name in nodes}
         kinds = {link: run.get("getlinktype", link, kind=_INT) for link in graph}
+        pipework = nx.MultiGraph([("source", node) for node in nodes[count:]])
         for link, name in enumerate(links, 1):
             ends = _INT(), _INT()
             run.call("getlinknodes", link, *map(ctypes.byref, ends))
+            pipework.add_edge(*(nodes[end.value - 1] for end in ends), link)
             for node in (nodes[end.value - 1] for end in ends):
                 touching[node].append(link)
                 if (name, node) not in valves:
@@ -72,8 +78,17 @@ def shutdown_shortfalls(text, valves, required_m=15):
                 run.call("setcontrolenabled", control, int(link not in shut))
             solved = _solve(run, shut)
             found[links[pipes[0] - 1]] = _all_nodes(run, DEFICIT, count) * (1 if solved else np.nan)
+            if trace:
+                dry = _cut_off(pipework, shut, nodes[:count])
+                found[links[pipes[0] - 1]][dry] = _all_nodes(run, FULL_DEMAND, count).clip(0)[dry]
             _set_kinds(run, checks, 0)
         return found, _all_nodes(run, FULL_DEMAND, count).clip(0)
+
+
+def _cut_off(pipework, shut, junctions):
+    left = nx.subgraph_view(pipework, filter_edge=lambda start, end, link: link not in shut)
+    reached = nx.node_connected_component(left, "source")
+    return np.array([junction not in reached for junction in junctions])
 
 
 def _set_kinds(run, links, kind):
@@ -136,7 +151,8 @@ def _largest(holds, first, halvings):
 
 def harm(existing, design, valves, fire_flow):
     """The shutdowns and the hydrants that the design's text makes worse."""
-    (before, demand), (after, _) = (shutdown_shortfalls(t, valves) for t in (existing, design))
+    before, demand = shutdown_shortfalls(existing, valves, trace=True)
+    after, _ = shutdown_shortfalls(design, valves, trace=True)
     rise = {pipe: (after[pipe].sum() - before[pipe].sum()) / demand.sum() for pipe in before}
     shutdowns = [pipe for pipe in before if rise[pipe] > 1e-4]
     if not fire_flow:

@@ -3,7 +3,7 @@ import re
 import shutil
 
 import pytest
-from examples import agrees, examples, run_examples
+from examples import agrees, examples, run_examples, searches
 from refresh_manual import refresh, refreshed
 from support import NETWORKS, ROOT
 
@@ -15,9 +15,13 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_print_what_is_shown_and_write_a_report(page, tmp_path):
+    repeatable = True
     for example, printed in run_examples(page, tmp_path):
+        repeatable = repeatable and not searches(example)
         if example.shown is not None:
-            assert agrees(example.shown, printed), f"{example.code}now prints:\n{printed}"
+            assert agrees(example.shown, printed, figures=repeatable), (
+                f"{example.code}now prints:\n{printed}"
+            )
     for folder in re.findall(r"--out (\S+)", "".join(example.code for example in examples(page))):
         summary = json.loads((tmp_path / folder / "summary.json").read_text())
         report = (tmp_path / folder / "report.html").read_text("utf-8")
@@ -40,6 +44,11 @@ def test_examples_print_what_is_shown_and_write_a_report(page, tmp_path):
 )
 def test_shown_output_may_differ_only_by_elision_wrapping_and_times(shown, expected):
     assert agrees(shown, "Cost 120 in 3.5 s.\nPipes: P1, P2\nDone\n") == expected
+
+
+def test_after_a_search_the_figures_may_differ_but_the_words_may_not():
+    assert agrees("Cost 1,200.5 for 3 pipes.", "Cost 990 for 12 pipes.", figures=False)
+    assert not agrees("Cost 990 for 3 valves.", "Cost 990 for 3 pipes.", figures=False)
 
 
 def test_only_a_text_block_right_after_an_example_is_its_output(save):

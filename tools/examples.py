@@ -20,6 +20,7 @@ _BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 # A `text` block is an example's output if at most one line, such as "It prints:", lies between.
 _OUTPUT = re.compile(r"\s*(?:[^\n#`][^\n]*\n\s*)?```text\n(.*?)^```", re.M | re.S)
 _TIME = re.compile(r"\b\d[\d,.]* ?(?:ms|s|seconds?)\b")
+_FIGURE = re.compile(r"\d+(?:[,.]\d+)*")
 
 
 class Example(NamedTuple):
@@ -69,10 +70,18 @@ def run_examples(page: Path, folder: Path) -> list[tuple[Example, str]]:
     return printed
 
 
-def agrees(shown: str, printed: str) -> bool:
+def agrees(shown: str, printed: str, *, figures: bool = True) -> bool:
     """Whether a page shows what was printed. "..." stands for any text; times and wrapping vary."""
-    pieces = (re.escape(piece.strip()) for piece in _comparable(shown).split("..."))
-    return re.fullmatch(".*".join(pieces), _comparable(printed)) is not None
+    shown, printed = _comparable(shown), _comparable(printed)
+    if not figures:
+        shown, printed = _FIGURE.sub("N", shown), _FIGURE.sub("N", printed)
+    pieces = (re.escape(piece.strip()) for piece in shown.split("..."))
+    return re.fullmatch(".*".join(pieces), printed) is not None
+
+
+def searches(example: Example) -> bool:
+    """A seeded search can take another path on another processor, and end with other figures."""
+    return "evaluations" in example.code
 
 
 def _comparable(text: str) -> str:

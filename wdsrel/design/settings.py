@@ -208,10 +208,9 @@ class DesignSettings:
     )
     guarded: bool | None = _setting(
         None,
-        "A guarded design makes no shutdown and no hydrant worse, keeps slow pipes small, and "
-        "leaves modelling devices alone. An unguarded one answers the problem of Jun et al. "
-        "(2009). By default a design is guarded, except with the cost objective or the paper's "
-        "method.",
+        "A guarded answer makes no shutdown and no hydrant worse, keeps slow pipes small, and "
+        "leaves modelling devices alone. That is the default, except in a least-cost design or "
+        "one by the paper's method.",
         group="guards",
         kind="switch",
         opposite="--unguarded",

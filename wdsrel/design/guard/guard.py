@@ -89,7 +89,7 @@ class Guard:
     ) -> None:
         model, isolations = network.model, consequences.isolations
         self._network, self._consequences, self._rates = network, consequences, rates
-        self.repair_minutes = 60 * (REPAIR_HOURS if repair_hours is None else repair_hours)
+        self.repair_minutes = 60 * (repair_hours or REPAIR_HOURS)
         self._shutdowns = ShutdownGuard(
             model, isolations, duration_s, min_pressure_m, network.service_weights, workers
         )
