@@ -45,6 +45,24 @@ def test_low_pressure_counts_by_the_share_of_demand_lost():
     assert found.minutes_lost_per_year == pytest.approx(360 * 15.42 / 20, rel=1e-3)
 
 
+def test_low_pressure_counts_by_customers_not_by_demand():
+    """With WIDE shut, A gets 15.42 of its 20 L/s too little. B has a main of its own."""
+    network = load_text(
+        "[JUNCTIONS]\nA 0 20\nB 0 60\n[RESERVOIRS]\nR 60\n[PIPES]\nWIDE R A 500 300 100\n"
+        "THIN R A 2000 75 100\nOWN R B 500 300 100\n[OPTIONS]\nUnits LPS\n"
+    )
+    customers = pd.DataFrame({"node": ["A", "B"], "customers": [90, 10]})
+    rates = {"WIDE": 1, "THIN": 0, "OWN": 0}
+    found = wdsrel.assess(network, break_rates=rates, customers=customers, hydraulic=True)
+    assert found.minutes_lost_per_year == pytest.approx(360 * 0.9 * 15.42 / 20, rel=1e-3)
+    assert found.customer_outages_per_year == pytest.approx(0.25 * 15.42 / 20, rel=1e-3)
+
+
+def test_a_table_with_no_customers_is_not_a_perfect_service(save):
+    with pytest.raises(wdsrel.InputError, match=r"none\.csv: counts no customers"):
+        wdsrel.assess(load_text(CHAIN), customers=save("node,customers\n", "none.csv"))
+
+
 def test_a_large_network_agrees_with_a_plain_loop_on_any_number_of_threads():
     network = wdsrel.load("ky4", CASES / "ky4_valves.csv")
     found, alone = (

@@ -103,6 +103,8 @@ class Network:
         """By node: its customers, or its mean demand where they have not been given."""
         if self.customers is None:
             return self.model.mean_demand_m3s.clip(0)
+        if not self.customers.counts.any():
+            raise InputError(f"{self.customers.origin}: counts no customers at any node")
         return self.customers.counts
 
     @property
