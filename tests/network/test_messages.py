@@ -33,6 +33,10 @@ def text_of(name):
         (text_of("prv_specific_gravity"), "specific gravity, as EPANET 2.3 does; earlier versions"),
         (TWO_SOURCES + "[VALVES]\nV A B 100 FCV 40 90", r"minor loss \(V\).*earlier versions"),
         (TWO_SOURCES + "[PIPES]\nS A B 9 99 99\nD R T 9 99 99", r"to a tank \(D\).*earlier"),
+        (
+            TWO_SOURCES + "[PUMPS]\nU A B POWER 5\n[CONTROLS]\nLINK U OPEN IF NODE B BELOW 20",
+            r"constant-power pump \(U\) that a control on pressure starts",
+        ),
         (text_of("empty_vendor_sections"), r"empty sections .*\[VSD_PUMPS\], \[TURBINES\]"),
         (text_of("comma_coordinates"), r"decimal comma.*R \(line 10\)"),
         (text_of("one_line_rule"), "line 11: a rule has several clauses on one line"),

@@ -58,6 +58,20 @@ def test_low_pressure_counts_by_customers_not_by_demand():
     assert found.customer_outages_per_year == pytest.approx(0.25 * 15.42 / 20, rel=1e-3)
 
 
+@pytest.mark.parametrize(("spare_mm", "outages"), [(25, 0), (50, 1)])
+def test_a_junction_that_is_short_already_counts_if_it_loses_a_further_percent(spare_mm, outages):
+    text = (
+        "[JUNCTIONS]\nA 0 20\n[RESERVOIRS]\nR 20\n[PIPES]\nMAIN R A 1000 125 100\n"
+        f"SPARE R A 3000 {spare_mm} 100\n[OPTIONS]\nUnits LPS\n"
+    )
+    shortfalls, _ = shutdown_shortfalls(text, {(p, n) for p in ("MAIN", "SPARE") for n in "RA"})
+    found = wdsrel.assess(load_text(text), break_rates={"MAIN": 0, "SPARE": 1}, hydraulic=True)
+    lost = found.segments.loc[found.pipes.loc["SPARE", "segment"], "undelivered_m3s"] / 0.02
+    assert shortfalls["SPARE"].sum() > 20 * lost + 1  # it is short with nothing shut
+    assert (0.01 < lost < 0.03) if outages else (0.001 < lost < 0.01)
+    assert found.outages_per_year == outages
+
+
 def test_a_table_with_no_customers_is_not_a_perfect_service(save):
     with pytest.raises(wdsrel.InputError, match=r"none\.csv: counts no customers"):
         wdsrel.assess(load_text(CHAIN), customers=save("node,customers\n", "none.csv"))

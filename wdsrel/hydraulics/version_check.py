@@ -4,9 +4,10 @@ import numpy as np
 
 from wdsrel.core.arrays import Mask
 from wdsrel.core.wording import some
+from wdsrel.hydraulics.controls import Control, link_actions
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.scenario import Scenario
-from wdsrel.hydraulics.toolkit import LinkKind, LinkValue, NodeKind, NodeValue
+from wdsrel.hydraulics.toolkit import LinkKind, LinkValue, NodeKind, NodeValue, Project
 
 _CANNOT_HOLD_ITS_FLOW = 6
 # Demand-driven, such a head shows that water is being forced through a shut valve.
@@ -17,6 +18,34 @@ _MOST_WORK = 1e6
 
 def run_differences(model: Model) -> list[str]:
     """A warning for each difference that the file's own run meets."""
+    return _unsure_pump_starts(model) + _valve_and_tank_differences(model)
+
+
+def _unsure_pump_starts(model: Model) -> list[str]:
+    """Such a pump starts in the middle of a solution, from a flow at which its head is infinite."""
+    if not model.switched_by_pressure:
+        return []
+    with Project(model.text) as project:
+        power = project.link_values(LinkValue.PUMP_POWER)
+        pumps = [
+            model.link_ids[link]
+            for link, actions in sorted(link_actions(project).items())
+            if power[link]
+            and any(
+                isinstance(own, Control)
+                and 0 < own.node <= model.junction_count
+                and own.setting > 0
+                for own in actions
+            )
+        ]
+    warning = (
+        f"a constant-power pump ({some(pumps)}) that a control on pressure starts may fail to "
+        "start, at other times in EPANET 2.3 than in earlier versions; give it a head curve"
+    )
+    return [warning] if pumps else []
+
+
+def _valve_and_tank_differences(model: Model) -> list[str]:
     lossy = (model.link_kind == LinkKind.FCV) & (model.minor_loss > 0)
     direct = (model.start >= model.junction_count) & (model.node_kind[model.end] == NodeKind.TANK)
     sustaining = (model.link_kind == LinkKind.PSV) & ~model.always_closed
