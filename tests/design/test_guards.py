@@ -11,7 +11,9 @@ from support import CASES, SAMPLE, SAMPLE_VALVES, TOWN, TOWN_VALVES, ctrl_c_at, 
 
 import wdsrel
 from wdsrel.cli.main import main
+from wdsrel.design.problem.build import formulate
 from wdsrel.design.search.guarded import GuardedSearch
+from wdsrel.design.settings import DesignSettings
 
 QUICK = {"hours": 0, "evaluations": 60, "workers": 1}
 # The layout sees no use for the two mains of the loop, and would narrow them to pay for the spur.
@@ -141,6 +143,42 @@ def test_modelling_devices_keep_their_size_and_are_listed():
     assert "3 modelling devices, and not widened: 20, 40, 50" in best.summary()
     dummy = wdsrel.optimize(wdsrel.load(CASES / "faults/one_dummy_pipe.inp", "n-1"), **QUICK)
     assert dummy.network.pipes.loc["D", "diameter_mm"] == pytest.approx(1)
+
+
+def test_a_given_repair_time_is_guarded_while_the_tanks_drain():
+    net3, options = wdsrel.load("Net3", CASES / "Net3_valves.csv"), {"hours": 24, "repair_hours": 6}
+    best = wdsrel.optimize(net3, evaluations=25, workers=1, fire_flow=0, **options)
+    old, new = (wdsrel.assess(n, hydraulic=True, **options) for n in (net3, best.network))
+    assert best.guarded
+    minutes = best.performance.loc["hydraulic_minutes_lost_per_year"].tolist()
+    assert minutes == pytest.approx(
+        [old.minutes_lost_per_year, new.minutes_lost_per_year], rel=1e-4
+    )
+    rise = new.segments["undelivered_m3s"] - old.segments["undelivered_m3s"]
+    assert rise[new.segments["pipes"] > 0].max() < 1e-4
+    assert "tanks may run dry" not in best.summary()
+
+
+def test_the_summary_says_what_was_not_checked():
+    quick = wdsrel.optimize(wdsrel.load("Net1"), **QUICK | {"evaluations": 2}).summary()
+    assert quick.splitlines()[1].startswith("The checks end at hour 0 of the file's 24")
+    assert "tanks may run dry" in quick
+    steady = wdsrel.optimize(load_text(LOOP), **QUICK | {"evaluations": 2}).summary()
+    assert "The checks end" not in steady
+    assert "tanks" not in steady
+
+
+def test_the_shutdown_guard_notices_a_hundredth_of_a_percent():
+    network = load_text(LOOP.replace("R 45", "R 19"))
+    valves = set(map(tuple, network.valves.to_numpy()))
+    guard = formulate(network, DesignSettings(fire_flow=0)).guard(workers=1)
+    before, demand = shutdown_shortfalls(text(network), valves, trace=True)
+    for left_mm, worse in ((249.99, False), (249.5, True)):
+        design = network.with_diameters({"LEFT": left_mm})
+        after, _ = shutdown_shortfalls(text(design), valves, trace=True)
+        rise = max(after[pipe].sum() - before[pipe].sum() for pipe in before) / demand.sum()
+        assert 1e-4 < rise < 2e-3 if worse else 0 < rise < 5e-5
+        assert guard.check(design.model).safe != worse
 
 
 def test_the_existing_network_is_never_worse_than_itself():

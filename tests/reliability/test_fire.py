@@ -126,3 +126,11 @@ def test_the_command_writes_flows_in_the_files_units(tmp_path, capsys):
     passing = (table["available_flow_gpm"] >= 1500).sum()
     assert json.loads(capsys.readouterr().out)["passing"] == passing
     assert 0 < passing < len(table)
+
+
+def test_a_column_that_is_not_read_and_a_tiny_flow_are_warned_of(save):
+    network = wdsrel.load(SAMPLE)
+    with pytest.warns(wdsrel.InputWarning, match="no column is a required flow.*caudal_lps"):
+        wdsrel.fire(network, hydrants=save("node,caudal_lps\nN3,100\n", "hydrants.csv"))
+    with pytest.warns(wdsrel.InputWarning, match="A plain number is in the file's own unit"):
+        wdsrel.fire(network, fire_flow=0.0315)

@@ -23,6 +23,13 @@ def resolve_amount(name: str, amount: float | str, whole: float) -> float:
     return float(match[1]) / 100 * whole if match[2] else float(match[1])
 
 
+def percent_hint(amount: float, needed: float) -> str:
+    """A sentence to add if an amount is so far short that it looks like a percentage."""
+    if 0 < amount <= 1000 and needed > 100 * amount:
+        return f". For a percentage, write {amount:g}%"
+    return ""
+
+
 def is_amount(text: str) -> bool:
     """Whether text is meant as an amount, well spelled or not, rather than as a file name."""
     return bool(re.fullmatch(r"[-+$\d\s.,_%]*(e\+?\d+)?|inf|nan", text.strip(), re.I))

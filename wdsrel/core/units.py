@@ -100,5 +100,6 @@ class Units:
 PRESSURE_UNITS = {"m": 1.0, "ft": FOOT_M, "psi": 0.70307, "kpa": 0.101972, "bar": 10.1972}
 FLOW_HEADER_UNITS = {
     **{"lps": 1e-3, "l_per_s": 1e-3, "m3s": 1.0, "m3_per_s": 1.0, "m3_per_h": 1 / 3600},
+    "l_per_min": 1e-3 / 60,
     **{unit.lower(): Units(unit).flow_m3s for unit in FLOW_UNITS if unit != "LPS"},
 }

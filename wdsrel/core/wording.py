@@ -21,6 +21,12 @@ def counted(count: SupportsInt, noun: str) -> str:
     return f"{int(count):,} {noun}{ending}"
 
 
+def one_line(message: str) -> str:
+    """A heading with its list of causes, for a cell of a table."""
+    heading, *causes = (" ".join(line.split()) for line in message.splitlines() or [""])
+    return f"{heading} {'; '.join(causes)}".strip()
+
+
 def figure(value: float, digits: int = 3) -> str:
     """A value rounded to significant digits, with no exponent unless it is tiny.
 

@@ -9,7 +9,13 @@ import pandas as pd
 
 from wdsrel.core.arrays import Ints
 from wdsrel.core.wording import argument, counted, figure, some
-from wdsrel.design.performance import comparison_row, performance_figures, performance_lines
+from wdsrel.design.performance import (
+    comparison_row,
+    performance_figures,
+    performance_lines,
+    unchecked_hours,
+    unchecked_repair,
+)
 from wdsrel.design.settings import LOG_MEASURE, measure_of
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
@@ -22,9 +28,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MISSED_TODAY = {
-    "min_pressure": "junctions under the minimum pressure get no worse",
-    "max_velocity": "pipes over the maximum velocity get no worse",
-    "min_velocity": "pipes under the minimum velocity are exempt from it",
+    "min_pressure": ("junction", "under the minimum pressure, which may not get worse"),
+    "max_velocity": ("pipe", "over the maximum velocity, which may not get worse"),
+    "min_velocity": ("pipe", "under the minimum velocity"),
 }
 
 
@@ -160,6 +166,7 @@ class Design(Result):
         return [
             *(caution if self.why_unguarded else ()),
             self._gain_sentence(),
+            *unchecked_hours(self.network.model, self.settings),
             *self._caveats(),
             *self._comparison(),
             self._bound_sentence(),
@@ -176,6 +183,11 @@ class Design(Result):
 
     def _gain_sentence(self) -> str:
         larger = int((self.changes["new_diameter_mm"] > self.changes["old_diameter_mm"]).sum())
+        if self.changes.empty:
+            return (
+                f"{self.network.name}: no better design was found, so no pipe changes. "
+                "EPANET has checked the network."
+            )
         if self.objective == "cost":
             gain = f"meets the limits for {self._money(self.after.cost)}"
         else:
@@ -196,12 +208,14 @@ class Design(Result):
                 "limits rule out."
             )
         missed = [
-            f"{_MISSED_TODAY[limit]} ({n:,})" for limit, n in self._missed_counts().items() if n
+            f"{counted(count, _MISSED_TODAY[limit][0])} {_MISSED_TODAY[limit][1]}"
+            for limit, count in self._missed_counts().items()
+            if count
         ]
         if missed:
             lines.append(
-                "Some limits are missed already, and may stay so unless "
-                f"{argument('strict', True)} is given: {'; '.join(missed)}."
+                f"The existing network has {'; and '.join(missed)}. The design may miss those "
+                f"limits too, unless you give {argument('strict', True)}."
             )
         return lines
 
@@ -258,7 +272,7 @@ class Design(Result):
             ]
         if unsolved := int(table[["today_m3s", "design_m3s"]].isna().any(axis=1).sum()):
             lines.append(f"EPANET could not solve {unsolved:,} of the shutdowns.")
-        return lines
+        return lines + unchecked_repair(self.network.model, self.settings)
 
     def _hydrant_lines(self) -> list[str]:
         if self.hydrants is None:
@@ -272,7 +286,10 @@ class Design(Result):
                 f"Caution: {len(worse):,} of the {which} no longer pass, or lose over 5% of their "
                 f"flow ({some(worse)}). {self._remedy}"
             ]
-        return [f"None of the {which} stops passing, or loses over 5% of a flow that is too low."]
+        return [
+            f"None of the {which} stops passing, or loses over 5% of a flow that is too low. "
+            "Any flow above the required flow may be lost."
+        ]
 
     @property
     def _remedy(self) -> str:

@@ -112,7 +112,8 @@ class DesignSettings:
     )
     repair_hours: float | None = _setting(
         None,
-        "How long a repair takes, for the minutes lost. By default 6.",
+        "How long a repair takes, for the minutes lost. By default 6. If it is given and the "
+        "network has tanks, each shutdown is simulated for this long, which is much slower.",
         group="objective",
         kind="number",
         metavar="H",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wdsrel.core.amounts import expand_amounts
 from wdsrel.core.errors import InfeasibleError, InputError
-from wdsrel.core.wording import some
+from wdsrel.core.wording import one_line, some
 from wdsrel.design import version_1
 from wdsrel.design.errors import InterruptedSearch
 from wdsrel.design.guard.guard import Guard
@@ -163,7 +163,7 @@ def sweep(
             raise
         interrupted = True
     if not designs:
-        cause = " ".join(failures[len(cases)].split())
+        cause = one_line(failures[len(cases)])
         raise InfeasibleError(f"no budget has a design; at the largest, {cause}")
     rows = {
         point: {"budget": cases[point - 1].problem.capacity}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.wording import figure
+from wdsrel.core.wording import figure, one_line
 from wdsrel.design.result import Design
 from wdsrel.network.prices import money
 
@@ -29,7 +29,7 @@ def outcome_row(design: Design | None, failure: str = "") -> dict[str, Any]:
     row: dict[str, Any] = {
         name: np.nan if value is None else value for name, value in numbers.items()
     }
-    row |= {"stopped": figures.get("stopped", ""), "failure": " ".join(failure.split())}
+    row |= {"stopped": figures.get("stopped", ""), "failure": one_line(failure)}
     later = {name: figures["after"].get(name) for name in _LATER_MEASURES}
     later["hydrants_worse"] = figures.get("hydrants_worse")
     row |= {name: np.nan if value is None else value for name, value in later.items()}

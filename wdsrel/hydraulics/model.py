@@ -75,6 +75,10 @@ class Model:
         return int(np.count_nonzero(self.node_kind == NodeKind.JUNCTION))
 
     @property
+    def has_tanks(self) -> bool:
+        return bool((self.node_kind == NodeKind.TANK).any())
+
+    @property
     def placeholders(self) -> Mask:
         """The pipes too thin to be real, which design files use for a size not yet chosen."""
         return self.diameter_m[: self.pipe_count] < PLACEHOLDER_M

@@ -1,5 +1,6 @@
 """The junctions that have a hydrant, and the flow that each must give."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Floats, Ints
-from wdsrel.core.errors import InputError
+from wdsrel.core.errors import InputError, InputWarning
 from wdsrel.core.quantities import flow_m3s, pressure_m
 from wdsrel.core.units import FLOW_HEADER_UNITS, Units
-from wdsrel.core.wording import argument, figure
+from wdsrel.core.wording import argument, figure, some
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.output import input_files
 from wdsrel.io.table import Column, TableSource
@@ -29,6 +30,7 @@ _COLUMNS = (
     ),
 )
 _GPM = Units("GPM").flow_m3s
+_LEAST_LIKELY_M3S = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,13 @@ def read_hydrants(
     residual_m = pressure_m("residual_m", residual)
     usual = f"{figure(fire_flow_m3s / _GPM)} gpm ({figure(fire_flow_m3s * 1e3)} L/s)"
     need = f"{usual} at {residual_m:.4g} m of pressure"
+    if 0 < fire_flow_m3s < _LEAST_LIKELY_M3S:
+        warnings.warn(
+            f"{argument('fire_flow')} is only {usual}. A plain number is in the file's own unit "
+            f"({model.units.flow}); or write the unit, as in 31.5lps",
+            InputWarning,
+            stacklevel=3,
+        )
     if source is None:
         nodes: Ints = np.flatnonzero(model.base_demand_m3s > 0)
         note = (
@@ -72,5 +81,13 @@ def read_hydrants(
     notes: tuple[str, ...] = ()
     if np.isnan(own).any():
         notes = (f"A hydrant with no flow of its own in {table.name} must give {need}.",)
+    if "fire_flow" not in table and len(table.header) > 1:
+        unread = some(name for at, name in enumerate(table.header) if at != table.positions["node"])
+        warnings.warn(
+            f"{table.name}: no column is a required flow, so every hydrant must give {usual}. Not "
+            f"read: {unread}. Name the column of flows fire_flow_lps or fire_flow_gpm",
+            InputWarning,
+            stacklevel=3,
+        )
     required = np.where(np.isnan(own), fire_flow_m3s, own)
     return Hydrants(nodes, required, residual_m, notes, input_files(source))

@@ -131,7 +131,7 @@ def fire(
         residual_m=listed.residual_m,
         hour=scenario.moment.time_s / 3600,
         low_without_fire=tuple(model.node_ids[node] for node in np.flatnonzero(low)),
-        assumptions=network.file_assumptions + listed.assumptions + peak_caveats(scenario.moment),
+        assumptions=network.file_assumptions + listed.assumptions + _caveats(model, scenario),
         settings={
             "network": network.file.name,
             "hydrants": hydrants,
@@ -143,6 +143,19 @@ def fire(
         },
         _inputs=network.inputs + listed.files,
     )
+
+
+def _caveats(model: Model, scenario: Scenario) -> tuple[str, ...]:
+    caveats = list(peak_caveats(scenario.moment))
+    if thin := int(model.placeholders.sum()):
+        caveats.append(
+            f"Pipes under 2 mm ({thin:,}) look like placeholders, and pass almost nothing."
+        )
+    if model.has_tanks and model.duration_s:
+        caveats.append(
+            "At an hour with lower tanks or fewer pumps running, a hydrant may give less."
+        )
+    return tuple(caveats)
 
 
 def fire_scenario(

@@ -75,11 +75,12 @@ class FireFlows(Result):
             return f"{figure(m3s / units.flow_m3s)} {units.flow}"
 
         required = table["required_flow_m3s"]
-        need = flow(required.iloc[0]) if required.nunique() == 1 else "their required flow"
+        need = flow(required.iloc[0]) if required.nunique() == 1 else "the required flow"
         residual = f"{self.residual_m:.4g} m ({self.residual_m / PRESSURE_UNITS['psi']:.3g} psi)"
         lines = [
             f"{self.network.name}: {self.passing:,} of {counted(len(table), 'hydrant')} pass at "
-            f"hour {self.hour:.4g}. They give {need} and leave {residual} at every customer.",
+            f"hour {self.hour:.4g}. To pass is to give {need} and leave {residual} at every "
+            "customer.",
             f"Judged by the pressure at the hydrant alone, {table['passes_at_hydrant'].sum():,} "
             "pass.",
         ]

@@ -5,8 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wdsrel.core.amounts import percent_hint
 from wdsrel.core.wording import argument, counted, figure
-from wdsrel.design.performance import comparison_row, performance_figures, performance_lines
+from wdsrel.design.performance import (
+    comparison_row,
+    performance_figures,
+    performance_lines,
+    unchecked_hours,
+    unchecked_repair,
+)
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.network.prices import money
@@ -116,20 +123,29 @@ class Investment(Result):
         }
 
     def _headline(self) -> list[str]:
+        model = self.before.network.model
         caution = [f"Caution: these works are unguarded, because {self.why_unguarded}."]
         return [
             *(caution if self.why_unguarded else ()),
             *self._gain_lines(),
+            *unchecked_hours(model, self.settings),
             *self._refusal_lines(),
             *self._job_lines(),
             comparison_row("", ["existing", "with works"]),
             *performance_lines(self.performance),
             *self._harm_lines(),
+            *unchecked_repair(model, self.settings),
         ]
 
     def _gain_lines(self) -> list[str]:
         old = figure(getattr(self.before, self._names.column))
         new = figure(getattr(self.after, self._names.column))
+        if self.works.empty:
+            hint = percent_hint(self.budget, self.before.cost)
+            return [
+                f"No job within {money(self.budget, self._currency)} lowers the average customer's "
+                f"{self._names.noun} from {old} a year{hint}."
+            ]
         spent = money(self.works["cost"].sum())
         alone = (f"{kind} {figure(value)}" for kind, value in self._reached_alone().items())
         return [
@@ -152,6 +168,8 @@ class Investment(Result):
         return lines
 
     def _harm_lines(self) -> list[str]:
+        if self.works.empty:
+            return []
         if self.harms is None:
             return ["The shutdowns and hydrants could not be compared with the existing network."]
         if self.harms:
@@ -160,7 +178,7 @@ class Investment(Result):
         safe = "With all the works done, no shutdown delivers less water than it does now"
         if self.performance.loc["hydrants_passing"].isna().all():
             return [f"{safe}."]
-        return [f"{safe}, and every hydrant keeps its fire flow."]
+        return [f"{safe}, and no hydrant that passes stops passing."]
 
     def _job_lines(self) -> list[str]:
         lines = []

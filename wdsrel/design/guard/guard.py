@@ -90,8 +90,16 @@ class Guard:
         model, isolations = network.model, consequences.isolations
         self._network, self._consequences, self._rates = network, consequences, rates
         self.repair_minutes = 60 * (repair_hours or REPAIR_HOURS)
+        # Without a tank to run dry, the peak hour is the worst of a repair.
+        repair_s = round(3600 * (repair_hours or 0)) if model.has_tanks else 0
         self._shutdowns = ShutdownGuard(
-            model, isolations, duration_s, min_pressure_m, network.service_weights, workers
+            model,
+            isolations,
+            duration_s,
+            min_pressure_m,
+            network.service_weights,
+            workers,
+            repair_s,
         )
         self._hydrants = None
         if hydrants is not None and len(hydrants):

@@ -36,7 +36,10 @@ class ShutdownFindings(Findings):
 
 
 class ShutdownGuard:
-    """No shutdown may deliver less than it does today, or become an outage by low pressure."""
+    """No shutdown may deliver less than it does today, or become an outage by low pressure.
+
+    Each is simulated for `repair_s` from the peak hour.
+    """
 
     def __init__(
         self,
@@ -46,8 +49,10 @@ class ShutdownGuard:
         limit_m: float,
         weights: Floats,
         workers: int | None,
+        repair_s: int = 0,
     ) -> None:
         self.model, self.isolations, self.duration_s = model, isolations, duration_s
+        self.repair_s = repair_s
         self.limit_m, self.weights, self.workers = limit_m, weights, workers
         self.outcomes: dict[int, Outcome] = {}
         self.today = ShutdownFindings()
@@ -93,7 +98,7 @@ class _Check:
 
     def run(self) -> tuple[ShutdownFindings, dict[int, Outcome]]:
         guard, model = self._guard, self._model
-        scenario = peak_scenario(model, guard.duration_s, guard.limit_m)
+        scenario = peak_scenario(model, guard.duration_s, guard.limit_m, guard.repair_s)
         with Shutdowns(model, self._isolations, scenario, guard.workers) as shutdowns:
             unshut = shutdowns.today
             if not unshut.converged:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wdsrel.core.amounts import resolve_amount
+from wdsrel.core.amounts import percent_hint, resolve_amount
 from wdsrel.core.arrays import Floats, Mask
 from wdsrel.core.checks import require_choice, require_number
 from wdsrel.core.errors import InfeasibleError, InputError
@@ -35,6 +35,10 @@ from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.measures import REPAIR_HOURS, build_assessment, hazard, service_shares
 from wdsrel.reliability.rates import BreakRates, resolve_rates
 from wdsrel.reliability.result import Assessment
+
+_FIXED_FLOW = (
+    "misses the velocity limits, as the pipe's flow is fixed. If the flow is too slow, lower {}"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +110,7 @@ class Formulation:
             raise InfeasibleError(
                 f"the budget binds: {money(problem.capacity, currency)} is less than the "
                 f"{money(least, currency)} that the cheapest usable sizes cost"
+                + percent_hint(problem.capacity, least)
             )
 
 
@@ -160,7 +165,7 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
     _require_a_size(model, allowed, "has one or more breaks a year, which the linear model refuses")
     if not no_baseline:
         np.logical_and.at(allowed, leader, possible_sizes(rows, today, diameter_m))
-        _require_a_size(model, allowed, "misses the velocity limits, as the pipe's flow is fixed")
+        _require_a_size(model, allowed, _FIXED_FLOW.format(argument("min_velocity_mps")))
     if settings.objective == "customers":
         outages = breaks * consequences.demand_share[segment, None]
     elif settings.objective == "service":
@@ -276,11 +281,6 @@ def _notes(
         )
     if duration_s == 0:
         notes.append("Limits are checked in one steady state, at the file's starting time.")
-        if model.duration_s:
-            notes.append(
-                "Shutdowns and hydrants are tested at that time too, which may not be the peak. "
-                f"Leave out {argument('hours')} to test the peak hour."
-            )
     if no_baseline:
         strict = argument("strict", True)
         notes.append(f"{no_baseline}, so the limits hold everywhere, as with {strict}.")
