@@ -75,7 +75,7 @@ def test_a_bound_above_the_value_is_an_error(sample, monkeypatch, check_shutdown
 def test_the_bound_is_said_to_hold_for_these_pipes_and_sizes(sample):
     best = wdsrel.optimize(sample, **QUICK)
     sentence = f"USD (1987) can go below {best.bound:.3f} outages a year"
-    assert "For these pipes and sizes, no design within" in best.summary()
+    assert "For these pipes and sizes, no guarded design within" in best.summary()
     assert sentence in best.summary()
 
 

@@ -94,7 +94,7 @@ def test_min_velocity_holds_where_it_holds_today(town):
     peak, today = (wntr_results(n.to_wntr()).link["velocity"].max() for n in (best.network, town))
     assert peak[today >= 0.3].min() >= 0.3 - 1e-3
     assert set(best.missed_today["id"]) == set(today.index[today < 0.3])
-    assert f"minimum velocity are exempt from it ({(today < 0.3).sum()})" in best.summary()
+    assert f"{(today < 0.3).sum()} pipes under the minimum velocity" in best.summary()
 
 
 def test_what_misses_a_limit_today_gets_no_worse(sample):
