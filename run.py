@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("wdsrel needs Python 3.11 or later.")
     checks = {
-        "test": [["-m", "pytest", "-n", "auto", *arguments[1:]]],
+        "test": [["-m", "pytest", "-n", "auto", "--dist", "worksteal", *arguments[1:]]],
         "install-check": [["-m", "tools.install_check"]],
         "wheel-check": [["-m", "tools.wheel_check", *arguments[1:]]],
         "refresh-manual": [["tools/refresh_manual.py", *arguments[1:]]],
