@@ -41,9 +41,6 @@ class Deliveries:
     def close(self) -> None:
         self._project.close()
 
-    def scenario_without(self, links: Ints) -> Scenario:
-        return replace(self.scenario, shut=tuple(links.tolist()))
-
     def rewind(self) -> None:
         """Forget the flows of earlier shutdowns."""
         self._warm = False

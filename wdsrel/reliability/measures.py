@@ -34,6 +34,10 @@ def hazard(breaks_per_year: Floats, failure_model: str) -> Floats:
         return -np.log1p(-breaks_per_year.clip(max=1))
 
 
+def repair_minutes(repair_hours: float | None) -> float:
+    return 60 * (repair_hours or REPAIR_HOURS)
+
+
 def with_low_pressure(layout: Consequences, shutdowns: ShutdownEffects) -> Consequences:
     """The layout's consequences, and those of low pressure too."""
     return replace(
@@ -73,8 +77,7 @@ def build_assessment(
             "have one or more; use the exponential model"
         )
     repair_hours = settings.get("repair_hours") or None  # 0 asks for the peak instant alone
-    repair_minutes = 60 * (REPAIR_HOURS if repair_hours is None else repair_hours)
-    minutes_per_break = repair_minutes * service_shares(network, consequences)
+    minutes_per_break = repair_minutes(repair_hours) * service_shares(network, consequences)
     in_cut_set = consequences.cut_set[segment]
     pipes = pd.DataFrame(
         {

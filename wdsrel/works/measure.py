@@ -9,7 +9,7 @@ from wdsrel.core.arrays import Floats
 from wdsrel.core.checks import require_choice, require_number
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
-from wdsrel.reliability.measures import REPAIR_HOURS
+from wdsrel.reliability.measures import repair_minutes
 from wdsrel.reliability.supply_loss import Isolations
 
 
@@ -65,9 +65,8 @@ def chosen_measure(network: Network, objective: str | None, repair_hours: float 
     if objective is None:
         objective = "customers" if network.customers is None else "service"
     require_choice("objective", objective, NAMES)
-    hours = REPAIR_HOURS
     if repair_hours is not None:
-        hours = require_number("repair_hours", repair_hours, above=0, at_most=1000)
+        repair_hours = require_number("repair_hours", repair_hours, above=0, at_most=1000)
     if objective == "customers":
         return Measure(objective, network.model.base_demand_m3s.clip(0), 1.0)
-    return Measure(objective, network.service_weights, 60 * hours)
+    return Measure(objective, network.service_weights, repair_minutes(repair_hours))

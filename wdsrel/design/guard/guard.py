@@ -16,7 +16,7 @@ from wdsrel.network.hydrants import Hydrants
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
 from wdsrel.reliability.fire import protected_junctions
-from wdsrel.reliability.measures import REPAIR_HOURS, service_shares, with_low_pressure
+from wdsrel.reliability.measures import repair_minutes, service_shares, with_low_pressure
 from wdsrel.reliability.rates import BreakRates
 
 OUTAGES, CUSTOMER_OUTAGES, MINUTES = (
@@ -89,7 +89,7 @@ class Guard:
     ) -> None:
         model, isolations = network.model, consequences.isolations
         self._network, self._consequences, self._rates = network, consequences, rates
-        self.repair_minutes = 60 * (repair_hours or REPAIR_HOURS)
+        self.repair_minutes = repair_minutes(repair_hours)
         # Without a tank to run dry, the peak hour is the worst of a repair.
         repair_s = round(3600 * (repair_hours or 0)) if model.has_tanks else 0
         self._shutdowns = ShutdownGuard(

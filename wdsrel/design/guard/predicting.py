@@ -91,7 +91,9 @@ class Predictor:
             # The shutdowns' own rows hold the breaks fixed, and this one holds the shares fixed.
             share = verdict.shutdowns.effects.by_segment("service_share")[self._pipe_segment]
             minutes = self._repair_minutes * share
-            rows.append(Limit(-1, -_cover(verdict), every + _BREAKS * count, -minutes, 1.0))
+            # This keeps the row negative, so that a fall in breaks counts as well as a rise.
+            margin = -verdict.measure(MINUTES)
+            rows.append(Limit(-1, margin, every + _BREAKS * count, -minutes, 1.0))
         if charge:
             rows.append(Limit(-1, 0.0, every + _CHANGES * count, -np.ones(count), charge))
         ratio = problem.diameter_m[every, sizes, None] / problem.diameter_m
@@ -127,8 +129,3 @@ def _worse_limits(other: Verdict, about: Verdict, rigidity: float) -> list[Limit
                     margin = limit.margin + float(limit.slopes @ (own - 1)) / rigidity
                     found.append(Limit(-1, max(margin, 0.0), limit.pipes, limit.slopes * own))
     return found
-
-
-def _cover(verdict: Verdict) -> float:
-    """A constant that keeps a row negative, so that a fall in breaks counts as well as a rise."""
-    return verdict.measure(MINUTES)

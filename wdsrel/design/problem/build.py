@@ -32,7 +32,7 @@ from wdsrel.network.hydrants import Hydrants, read_hydrants
 from wdsrel.network.network import Network, require_network
 from wdsrel.network.prices import Catalog, money, read_catalog
 from wdsrel.reliability.consequences import Consequences
-from wdsrel.reliability.measures import REPAIR_HOURS, build_assessment, hazard, service_shares
+from wdsrel.reliability.measures import build_assessment, hazard, repair_minutes, service_shares
 from wdsrel.reliability.rates import BreakRates, resolve_rates
 from wdsrel.reliability.result import Assessment
 
@@ -169,7 +169,7 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
     if settings.objective == "customers":
         outages = breaks * consequences.demand_share[segment, None]
     elif settings.objective == "service":
-        minutes = 60 * (settings.repair_hours or REPAIR_HOURS)
+        minutes = repair_minutes(settings.repair_hours)
         outages = breaks * minutes * service_shares(network, consequences)[segment, None]
     else:
         outages = np.where(consequences.cut_set[segment, None], hazards, 0.0)
