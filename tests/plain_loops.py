@@ -39,6 +39,15 @@ def _solve(run, closed=()):
     return run.solve()
 
 
+def steady_state(text):
+    """The junctions' pressures and the links' velocities."""
+    with epanet_2_3(text) as run:
+        _solve(run)
+        count, links = len(_junctions(run)), range(1, run.get("getcount", 2, kind=_INT) + 1)
+        pressure = _all_nodes(run, HEAD, count) - _all_nodes(run, 0, count)
+        return pressure, np.array([run.get("getlinkvalue", link, 9) for link in links])
+
+
 def shutdown_shortfalls(text, valves, required_m=15, trace=False):
     """By the first pipe of each segment: each junction's shortfall. Also the demands.
 

@@ -2,6 +2,7 @@ import contextlib
 import itertools
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,7 +38,7 @@ def brute_force(network, sizes, share, pressure, slowest, fastest, by_customers)
     outages = rate @ (feet / 5280 * weights)
     with contextlib.closing(Simulator(network.model, Scenario(0))) as simulator:
         for design in np.argsort(outages):
-            run = simulator.run(inches[design] * 0.0254)
+            run = simulator.run(replace(network.model.pipes, diameter_m=inches[design] * 0.0254))
             speed = np.abs(run.flow_m3s[0]) / (math.pi / 4 * (inches[design] * 0.0254) ** 2)
             lowest = (run.head_m[0] - nodes["elevation_m"])[nodes["base_demand_m3s"] > 0].min()
             if lowest >= pressure and slowest <= speed.min() and speed.max() <= fastest:

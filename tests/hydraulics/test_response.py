@@ -1,12 +1,15 @@
 import contextlib
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import TOWN, load_text
 
 import wdsrel
 from wdsrel.design.problem.build import formulate
 from wdsrel.design.problem.evaluator import Evaluator
+from wdsrel.design.search.prediction import Prediction
 from wdsrel.design.settings import DesignSettings
 from wdsrel.hydraulics.response import Response
 from wdsrel.hydraulics.sensitivity import Equations
@@ -46,14 +49,17 @@ def test_predictions_match_epanet_for_a_small_change(make):
     network = make()
     problem = formulate(network, DesignSettings(hours=0, min_velocity_mps=0)).problem
     with contextlib.closing(Evaluator(problem)) as evaluator:
-        today, diameter_m = evaluator.evaluate(problem.start), problem.diameters(problem.start)
+        today, states = evaluator.evaluate(problem.start), problem.pipe_states(problem.start)
+        diameter_m = states.diameter_m
         equations = Equations(problem.model, evaluator.simulators[0].regulators)
-        response = Response(equations, problem.rows, today.run, diameter_m, today.margin)
+        response = Response(equations, problem.rows, today.run, states, today.margin)
         pipes = np.sort(np.argsort(-np.abs(today.run.flow_m3s[0, : len(diameter_m)]))[:5])
-        response.consider(pipes, diameter_m[pipes] * 0.97)
+        response.consider(pipes, replace(states, diameter_m=diameter_m * 0.97)[pipes])
         heads = np.flatnonzero(~problem.rows.on_pipe)
         for move, pipe in enumerate(pipes):
-            changed = np.where(problem.pipes == pipe, 0.97, 1) * diameter_m
+            changed = replace(
+                states, diameter_m=np.where(problem.pipes == pipe, 0.97, 1) * diameter_m
+            )
             actual = (
                 problem.rows.margins(evaluator.simulators[0].run(changed), changed) - today.margin
             )
@@ -63,3 +69,20 @@ def test_predictions_match_epanet_for_a_small_change(make):
             )
             rows = np.arange(len(predicted))
             assert response.effects(rows)[:, move] == pytest.approx(predicted, abs=1e-9)
+
+
+@pytest.mark.parametrize("action", ["duplicate", "replace", "reline"])
+def test_large_work_on_a_branch_is_predicted_exactly(action):
+    network = load_text(ZONE.format(120, "H-W").replace("P5 C D 3000 6 120", ""))
+    options = pd.DataFrame({"pipe": ["P3"], "action": action, "diameter_in": 10, "roughness": 90})
+    settings = DesignSettings(options=options.assign(cost_per_m=1), min_velocity_mps=0)
+    problem = formulate(network, settings).problem
+    [pipe], heads = problem.free, ~problem.rows.on_pipe
+    with contextlib.closing(Evaluator(problem)) as evaluator:
+        today, worked = evaluator.evaluate(problem.start), evaluator.evaluate(problem.largest)
+        equations = Equations(problem.model, evaluator.simulators[0].regulators)
+    prediction = Prediction(problem, equations, today)
+    prediction.consider(problem.free, problem.largest[[pipe]])
+    actual = (worked.margin - today.margin)[heads]
+    assert actual.max() > 0.1
+    assert prediction.change(np.ones(1))[heads] == pytest.approx(actual, abs=1e-3 * actual.max())

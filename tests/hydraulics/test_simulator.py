@@ -1,5 +1,6 @@
 import contextlib
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -41,7 +42,7 @@ def test_a_run_equals_a_fresh_one_of_the_written_file_to_the_last_digit(make):
     with contextlib.closing(Simulator(network.model, Scenario(6 * 3600))) as simulator:
         for _ in range(6):
             diameter_m = rng.choice([8, 10, 12, 16], len(network.pipes)) * 0.0254
-            run = simulator.run(diameter_m)
+            run = simulator.run(replace(network.model.pipes, diameter_m=diameter_m))
     written = network.with_diameters(dict(zip(network.pipes.index, diameter_m * 1e3, strict=True)))
     assert np.array_equal(run.head_m, simulate(written.model, 6 * 3600).head_m)
 
@@ -49,7 +50,7 @@ def test_a_run_equals_a_fresh_one_of_the_written_file_to_the_last_digit(make):
 def test_a_run_stops_when_told():
     model = wdsrel.load("Net1").model
     with contextlib.closing(Simulator(model, Scenario(86400))) as simulator:
-        run = simulator.run(model.diameter_m[: model.pipe_count], lambda head, flow: True)
+        run = simulator.run(model.pipes, lambda head, flow: True)
     assert (run.time_s, run.stopped_early) == ([0], True)
 
 
@@ -70,7 +71,8 @@ def test_nothing_leaks(sample):
 
     process = psutil.Process()
     handles = getattr(process, "num_fds", None) or process.num_handles
-    sizes = [np.full(7, inches * 0.0254) for inches in (2, 12)]  # the first gives warnings
+    # The first gives warnings.
+    sizes = [replace(sample.model.pipes, diameter_m=np.full(7, d * 0.0254)) for d in (2, 12)]
     with contextlib.closing(Simulator(sample.model, Scenario(0))) as simulator:
         simulator.run(sizes[0])
         memory, opened = process.memory_info().rss, handles()

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--budgets",
         help="the budgets to try: a list such as 100%%,120%%, or FIRST:LAST:STEP. Each is an "
         "amount, or a percentage of the cost of the existing network (default "
-        "90%%:135%%:5%%)",
+        "90%%:135%%:5%%, or 1%%:10%%:1%% for work on an existing network)",
     )
     design_options.add_settings(parser, "sweep", without=("min_reliability", "max_outages"))
 

@@ -13,9 +13,9 @@ from wdsrel.design import version_1
 from wdsrel.design.errors import InterruptedSearch
 from wdsrel.design.guard.guard import CUSTOMER_OUTAGES, MINUTES, OUTAGES, Guard, Verdict
 from wdsrel.design.guard.predicting import Predictor
-from wdsrel.design.problem.arrays import Problem, nearest_choice
-from wdsrel.design.problem.build import Formulation
+from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import meets_limits
+from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.search.guarded import GuardedSearch, Rules
 from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import SearchProgress
@@ -66,7 +66,14 @@ class _Attempts:
         self._starts = [*warm_starts]
         self._spent = search.new_progress(0.0)
         self._service = formulation.settings.objective == "service"
-        self._breaks = formulation.rates.per_year(formulation.problem.diameter_m)
+        self._breaks = formulation.choices.breaks
+        self._failing = False
+        if formulation.settings.require_fire_flow:
+            problem, today = formulation.problem, guard.today.hydrants
+            if today is None:
+                raise InputError(f"no junction has demand, so list the {argument('hydrants')}")
+            required = guard.require_hydrants(problem.design(problem.largest))
+            self._failing = bool((required & ~today.passes).any())
 
     def guarded(self) -> Answer:
         if not self._guard.today.per_break:
@@ -74,9 +81,8 @@ class _Attempts:
         problem, notes = self._within_size_rules()
         if problem is None:
             return self.unguarded("no design within the rules on slow pipes was found")
-        existing = problem.model.diameter_m[: problem.model.pipe_count]
-        may_stay = np.array_equal(problem.diameters(problem.start), existing)
-        may_stay = may_stay and meets_limits(problem, problem.start)
+        may_stay = not problem.pipe_states(problem.start).differ_from(problem.model.pipes).any()
+        may_stay = may_stay and not self._failing and meets_limits(problem, problem.start)
         held = _HELD.get(self._formulation.settings.objective, ()) if may_stay else ()
         found = self._run(problem, Rules(True, True, held, self._service), _GIVE_UP_SHARE)
         if found.safe:
@@ -88,8 +94,9 @@ class _Attempts:
         problem, shutdowns = formulation.problem, bool(formulation.settings.check_shutdowns)
         if shutdowns or search.checkpoint.outdated:
             self._starts += version_1.stored_designs(search.checkpoint, problem)
-        if shutdowns or self._service:
-            found = self._run(problem, Rules(shutdowns, False, (), self._service), 1.0)
+        hydrants = bool(formulation.settings.require_fire_flow)
+        if shutdowns or hydrants or self._service:
+            found = self._run(problem, Rules(shutdowns, hydrants, (), self._service), 1.0)
             if not found.safe:
                 self._explain(found)
             return Answer(self._spent, why_unguarded=why)
@@ -107,7 +114,7 @@ class _Attempts:
             problem, self._breaks, segments, self._guard.repair_minutes, self._guard.today
         )
         search = self._rest(1.0)
-        progress = search.new_progress(problem.relaxation.bound)
+        progress = search.new_progress(problem.knapsack_bound)
         found = GuardedSearch(problem, search, self._guard, predictor, rules, progress)
         starts = [start for start in self._starts if problem.allowed[problem.pipes, start].all()]
         found.run(starts, give_up_share)
@@ -120,15 +127,16 @@ class _Attempts:
         """The problem with slow pipes capped, and a note on any that the limits need wider."""
         problem = self._formulation.problem.without_device_velocities()
         capped = self._formulation.within_size_rules
-        within = _restricted(problem, capped)
+        within = self._restricted(problem, capped)
         if within.spare(within.relaxation.choice) < 0:
             return None, ()
         if meets_limits(replace(within, capacity=math.inf), within.start):
             return within, ()
         length = problem.model.length_m[: len(capped), None]
-        excess = (problem.allowed & ~capped).cumsum(axis=1) * (1 + length / length.mean())
+        beyond = problem.allowed & ~capped
+        excess = beyond * beyond.cumsum(axis=1) * (1 + length / length.mean())
         fixed = problem.model.devices[:, None] & ~capped
-        least = replace(_restricted(problem, ~fixed), value=excess)
+        least = replace(self._restricted(problem, ~fixed), value=excess, exact_value=None)
         self._add(self._rest(_WIDENING_SHARE).run(least, [within.start]))
         best = self._spent.best
         if self._spent.interrupted:
@@ -143,7 +151,11 @@ class _Attempts:
             f"The limits need {counted(len(needed), 'slow pipe')} to be widened beyond the usual "
             f"rule: {some(problem.model.pipe_ids[pipe] for pipe in needed)}."
         )
-        return _restricted(problem, capped), (note,) if needed.size else ()
+        return self._restricted(problem, capped), (note,) if needed.size else ()
+
+    def _restricted(self, problem: Problem, allowed: Mask) -> Problem:
+        allowed = problem.allowed & allowed
+        return replace(problem, allowed=allowed, start=self._formulation.choices.preferred(allowed))
 
     def _rest(self, share: float) -> Search:
         """A search with a share of what is left of the limits."""
@@ -169,16 +181,14 @@ class _Attempts:
             causes.append(limits_missed(self._formulation, problem, self._spent))
         if worse:
             causes.append(f"in the closest, shutting segment {some(worse)} is worse than today")
-        if self._formulation.settings.check_shutdowns:
+        if failing := latest.verdict.hydrants_worse:
+            assert self._formulation.hydrants is not None
+            nodes = self._formulation.hydrants.nodes[failing]
+            names = some(problem.model.node_ids[node] for node in nodes)
+            causes.append(f"in the closest, {counted(len(nodes), 'hydrant')} fail: {names}")
+            heading = "no design was found that meets the limits and makes every hydrant pass"
+        elif self._formulation.settings.check_shutdowns:
             heading = "no design was found that meets the limits and makes no shutdown worse"
         else:
             heading = "no design was found that meets the limits and that EPANET can solve"
         raise InfeasibleError("\n".join([heading, *causes]))
-
-
-def _restricted(problem: Problem, allowed: Mask) -> Problem:
-    allowed = problem.allowed & allowed
-    existing = problem.model.diameter_m[: problem.model.pipe_count]
-    return replace(
-        problem, allowed=allowed, start=nearest_choice(problem.diameter_m, allowed, existing)
-    )

@@ -17,7 +17,10 @@ from wdsrel.design import version_1
 from wdsrel.design.guard.guard import Guard
 from wdsrel.design.keywords import given, read_settings, takes_settings
 from wdsrel.design.problem.arrays import Problem
-from wdsrel.design.problem.build import Formulation
+from wdsrel.design.problem.choices import Choices
+from wdsrel.design.problem.formulation import Formulation
+from wdsrel.design.problem.outages import Outages
+from wdsrel.design.problem.work_choices import WorkChoices
 from wdsrel.design.resuming import formulate_for, run_inputs
 from wdsrel.design.search.front_search import RESILIENCE, FrontSearch
 from wdsrel.design.search.front_tasks import Point
@@ -26,11 +29,11 @@ from wdsrel.design.search.stopping import INTERRUPTED
 from wdsrel.design.settings import LOG_MEASURE, DesignSettings
 from wdsrel.design.tables import for_people
 from wdsrel.design.verify import checked_network, written_network
+from wdsrel.design.work_list import works_by_point
 from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.network.network import Network
 from wdsrel.reliability.network_map import network_map
-from wdsrel.reliability.rates import resolve_rates
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
 
@@ -59,7 +62,7 @@ class Front(Result):
     evaluations: int
     stopped: str
     worker_failures: tuple[str, ...]
-    _existing: Network
+    _offered: Choices
     _problem: Problem
     _currency: str
     _choices: Ints
@@ -71,9 +74,10 @@ class Front(Result):
 
     @property
     def diameters_mm(self) -> pd.DataFrame:
-        """A row for each point and a column for each pipe."""
+        """A row for each point and a column for each pipe; 0 where a pipe is not laid."""
         problem = self._problem
-        sizes = [problem.diameters(choice) * 1e3 for choice in self._choices]
+        states = map(problem.pipe_states, self._choices)
+        sizes = [own.diameter_m * own.laid * 1e3 for own in states]
         return pd.DataFrame(sizes, self.points.index, list(problem.model.pipe_ids))
 
     @cached_property
@@ -90,7 +94,7 @@ class Front(Result):
         problem, rows = self._problem, {}
         for point in points:
             choice = self._choice(point)
-            verdict = self._guard.check(problem.model.with_diameters(problem.diameters(choice)))
+            verdict = self._guard.check(problem.design(choice))
             harm = {
                 "shutdowns_worse": len(verdict.shutdowns.worse),
                 "hydrants_worse": len(verdict.hydrants_worse),
@@ -108,7 +112,13 @@ class Front(Result):
 
     def network(self, point: int) -> Network:
         """One point's network, checked by a fresh simulation; `write_inp` saves it."""
-        return written_network(self._existing, self._problem, self._choice(point))
+        return written_network(self._offered, self._problem, self._choice(point))
+
+    def works(self, point: int) -> pd.DataFrame | None:
+        """One point's list of works, as in a `Design`. None where every pipe is priced as new."""
+        if not isinstance(self._offered, WorkChoices):
+            return None
+        return self._offered.works(self._choice(point))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The measure against cost."""
@@ -147,7 +157,7 @@ class Front(Result):
         )
 
     def _map(self) -> MapView:
-        network = self._existing
+        network = self._offered.working
         units = network.model.units
         sizes = self.diameters_mm.loc[self._spread()].T / (units.diameter_m * 1e3)
         colourings = {f"Diameter ({units.diameter}) at point {p}": sizes[p] for p in sizes}
@@ -158,10 +168,16 @@ class Front(Result):
     def _tables(self) -> dict[str, pd.DataFrame]:
         units = self._problem.model.units
         checks = {} if self.checks is None else {"checks": self.checks}
-        return checks | {
-            "front": self.points,
-            f"diameters_{units.diameter}": self.diameters_mm / (units.diameter_m * 1e3),
-        }
+        listed = {point: self.works(point) for point in self._written or self._spread()}
+        works = {point: own for point, own in listed.items() if own is not None}
+        return (
+            checks
+            | works_by_point(works, units)
+            | {
+                "front": self.points,
+                f"diameters_{units.diameter}": self.diameters_mm / (units.diameter_m * 1e3),
+            }
+        )
 
     def _other_files(self) -> dict[str, bytes]:
         return {
@@ -225,9 +241,9 @@ def front(network: Network, measure: str = "reliability", **options: Any) -> Fro
         progress.stopped = INTERRUPTED
     problem = own.problem
     algorithm = FrontSearch(problem, measure, search, progress)
-    algorithm.run([first.best.choice, problem.start, problem.nearest(problem.diameter_m[:, -1])])
+    algorithm.run([first.best.choice, problem.start, problem.largest])
     if measure in RESILIENCE:
-        notes = own.catalog.assumptions(np.empty(0))
+        notes = own.catalog.assumptions(np.empty(0)) if settings.options is None else ()
     else:
         notes = own.before.assumptions
     listed = {**given(DesignSettings, options), "measure": measure, **how.recorded()}
@@ -238,20 +254,14 @@ def front(network: Network, measure: str = "reliability", **options: Any) -> Fro
         worker_failures=tuple(progress.failures),
         assumptions=notes + own.assumptions,
         settings={**own.before.settings, **listed},
-        _existing=network,
+        _offered=own.choices,
         _problem=problem,
-        _guard=None if own.no_baseline else _plain_guard(own, how.workers),
+        _guard=None if own.no_baseline else own.guard(how.workers),
         _within_size_rules=own.within_size_rules,
         _currency=own.catalog.currency,
         _choices=np.array([choice for choice, _, _ in algorithm.archive]),
         _inputs=own.inputs,
     )
-
-
-def _plain_guard(formulation: Formulation, workers: int | None) -> Guard:
-    """Safety does not depend on break rates, and the user's own may not pickle."""
-    rates = resolve_rates(formulation.problem.model, None)
-    return replace(formulation, rates=rates).guard(workers)
 
 
 def _points(formulation: Formulation, measure: str, archive: list[Point]) -> pd.DataFrame:
@@ -261,9 +271,8 @@ def _points(formulation: Formulation, measure: str, archive: list[Point]) -> pd.
         columns["reliability"] = np.exp(-scores)
     if formulation.settings.measure() == LOG_MEASURE:
         # The scores are then not outages, so those are summed from the break rates.
-        problem = formulation.problem
-        breaks = formulation.rates.per_year(problem.diameter_m)
-        in_cut_set = formulation.before.pipes["cut_set"].to_numpy()
-        chosen = breaks[problem.pipes, choices[:, problem.leader]]
-        columns["outages_per_year"] = chosen[:, in_cut_set].sum(axis=1)
+        offered, settings = formulation.choices, formulation.settings
+        usable = formulation.problem.allowed[offered.leader]
+        outages = Outages.of(offered, usable, replace(settings, failure_model="exponential"))
+        columns["outages_per_year"] = np.array([outages.total(choice) for choice in choices])
     return pd.DataFrame(columns, index=pd.RangeIndex(1, len(archive) + 1, name="point"))

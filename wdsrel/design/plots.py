@@ -12,6 +12,10 @@ from wdsrel.report.style import BLUE, GREY, ORANGE, chart, money_chart, plain_le
 # Below this, a chance of a year with no outage is too small to read from an axis.
 _LEAST_READABLE_CHANCE = 0.01
 _MOST_TICKS = 16
+_CHANGE_COLOURS = {
+    **{"larger": BLUE, "smaller": ORANGE},
+    **{"replace": BLUE, "reline": "#009e73", "duplicate": ORANGE, "build": "#cc79a7"},
+}
 
 
 def plot_lengths(before: pd.DataFrame, after: pd.DataFrame, units: Units, ax: Axes | None) -> Axes:
@@ -87,18 +91,14 @@ def plot_study(table: pd.DataFrame, currency: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_changes(
-    network: Network,
-    before: pd.DataFrame,
-    after: pd.DataFrame,
-    gain: str,
-    ax: Axes | None,
-) -> Axes:
+def plot_changes(network: Network, changes: pd.Series, gain: str, ax: Axes | None) -> Axes:
+    """`changes` has a word for each pipe that changes."""
     drawing = NetworkDrawing(network, ax, gain)
-    growth = after["diameter_mm"] - before["diameter_mm"]
-    for chosen, colour, word in ((growth > 0, BLUE, "larger"), (growth < 0, ORANGE, "smaller")):
-        label = f"{word} ({chosen.sum():,})"
-        drawing.mark_links(growth.index[chosen], colors=colour, linewidths=2, label=label)
+    for word, colour in _CHANGE_COLOURS.items():
+        if (chosen := changes.index[changes == word]).size:
+            drawing.mark_links(
+                chosen, colors=colour, linewidths=2, label=f"{word} ({len(chosen):,})"
+            )
     drawing.add_legend()
     return drawing.ax
 

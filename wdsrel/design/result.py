@@ -17,6 +17,7 @@ from wdsrel.design.performance import (
     unchecked_repair,
 )
 from wdsrel.design.settings import LOG_MEASURE, measure_of
+from wdsrel.design.work_list import work_lines, work_sentence
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.network.prices import money
@@ -43,7 +44,10 @@ class Design(Result):
     before, after
         The assessments of today's network and of the design.
     changes
-        The pipes whose diameter changes.
+        The pipes whose diameter changes, and any that are worked on or added.
+    works
+        For an existing network: by pipe, the action, the new size and roughness, and the cost.
+        None where every pipe is priced as new.
     value, bound
         The objective, and a proven floor under it for any design of these pipes and sizes within
         the budget and any guards. For reliability they are outages a year; but with the linear
@@ -58,6 +62,8 @@ class Design(Result):
     hydrants
         By node: whether it passes today and in the design, and whether it is `worse`. None if
         hydrants are not tested.
+    hydrants_beyond_help
+        Where every hydrant had to pass: those that fail even with every pipe at its largest.
     devices
         The pipes taken for modelling devices, which a guarded design leaves alone.
     shutdowns
@@ -74,6 +80,7 @@ class Design(Result):
     before: Assessment
     after: Assessment
     changes: pd.DataFrame
+    works: pd.DataFrame | None
     objective: str
     value: float
     bound: float
@@ -87,6 +94,7 @@ class Design(Result):
     performance: pd.DataFrame
     shutdowns: pd.DataFrame | None
     hydrants: pd.DataFrame | None
+    hydrants_beyond_help: tuple[str, ...]
     devices: tuple[str, ...]
     history: pd.DataFrame
     engine_warnings: tuple[str, ...]
@@ -97,7 +105,7 @@ class Design(Result):
 
     @property
     def network(self) -> Network:
-        """The network with the new diameters."""
+        """The network as designed, with the valves of any new pipe."""
         return self.after.network
 
     @property
@@ -120,7 +128,7 @@ class Design(Result):
         }[self.objective]
 
     def write_inp(self, path: FilePath) -> None:
-        """Write the user's own file with only the changed diameters replaced."""
+        """Write the user's own file with only the changed fields replaced, and any new pipes."""
         self.network.write_inp(path)
 
     def to_wntr(self) -> Any:
@@ -128,11 +136,21 @@ class Design(Result):
         return self.network.to_wntr()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the pipes that grow and shrink."""
+        """Map the pipes that grow and shrink, or the works."""
         from wdsrel.design.plots import plot_changes
 
         gain = f"{self._measure}, {figure(self._existing_value)} to {figure(self.value)}"
-        return plot_changes(self.network, self.before.pipes, self.after.pipes, gain, ax)
+        if self.works is not None and self.objective == "cost":
+            gain = f"work for {self._money(self.value)}"
+        return plot_changes(self.network, self._change_by_pipe, gain, ax)
+
+    @property
+    def _change_by_pipe(self) -> pd.Series:
+        if self.works is not None:
+            added = self.works[self.works["new_pipe"] != ""].set_index("new_pipe")
+            return pd.concat([self.works["action"], added["action"]])
+        grows = self.changes["new_diameter_mm"] > self.changes["old_diameter_mm"]
+        return grows.map({True: "larger", False: "smaller"})
 
     def _missed_counts(self) -> dict[str, int]:
         return {limit: int((self.missed_today["limit"] == limit).sum()) for limit in _MISSED_TODAY}
@@ -149,11 +167,13 @@ class Design(Result):
             "evaluations": self.evaluations,
             "stopped": self.stopped,
             "changed_pipes": len(self.changes),
+            "works": None if self.works is None else self.works.reset_index().to_dict("records"),
             "missed_today": self._missed_counts(),
             "shutdowns_checked": None if self.shutdowns is None else len(self.shutdowns),
             "shutdowns_worse": None if self.shutdowns is None else self.shutdowns["worse"].sum(),
             "hydrants_checked": None if self.hydrants is None else len(self.hydrants),
             "hydrants_worse": None if self.hydrants is None else self.hydrants["worse"].sum(),
+            "hydrants_beyond_help": self.hydrants_beyond_help,
             "guarded": self.guarded,
             "why_unguarded": self.why_unguarded,
             "devices": self.devices,
@@ -165,10 +185,12 @@ class Design(Result):
         caution = [f"Caution: this design is unguarded, because {self.why_unguarded}."]
         return [
             *(caution if self.why_unguarded else ()),
+            *self._beyond_help_lines(),
             self._gain_sentence(),
             *unchecked_hours(self.network.model, self.settings),
             *self._caveats(),
             *self._comparison(),
+            *self._work_lines(),
             self._bound_sentence(),
             f"Search: {counted(self.evaluations, 'simulation')} in {self.seconds:.1f} s "
             f"({self.stopped}).",
@@ -181,23 +203,39 @@ class Design(Result):
     def _money(self, amount: float) -> str:
         return money(amount, self.before._currency)
 
+    def _beyond_help_lines(self) -> list[str]:
+        if not self.hydrants_beyond_help:
+            return []
+        return [
+            f"Caution: {counted(len(self.hydrants_beyond_help), 'hydrant')} cannot pass even with "
+            f"the largest choice for every pipe: {some(self.hydrants_beyond_help)}. All the others "
+            "pass."
+        ]
+
     def _gain_sentence(self) -> str:
-        larger = int((self.changes["new_diameter_mm"] > self.changes["old_diameter_mm"]).sum())
+        name, is_cost = self.network.name, self.objective == "cost"
         if self.changes.empty:
-            return (
-                f"{self.network.name}: no better design was found, so no pipe changes. "
-                "EPANET has checked the network."
-            )
-        if self.objective == "cost":
+            needless = self.works is not None and is_cost
+            why = "no work is needed" if needless else "no better design was found"
+            return f"{name}: {why}, so no pipe changes. EPANET has checked the network."
+        if is_cost:
             gain = f"meets the limits for {self._money(self.after.cost)}"
         else:
             old = self._existing_value
             gain = f"takes {self._measure} from {figure(old)} to {figure(self.value)}"
-        return (
-            f"{self.network.name}: widening {larger:,} and narrowing "
-            f"{len(self.changes) - larger:,} of the {counted(len(self.after.pipes), 'pipe')} "
-            f"{gain}. EPANET has checked the design."
-        )
+        if self.works is not None:
+            what = work_sentence(self.works)
+            gain += "" if is_cost else f", for {self._money(self.after.cost)}"
+        else:
+            larger = int((self._change_by_pipe == "larger").sum())
+            what = (
+                f"widening {larger:,} and narrowing {len(self.changes) - larger:,} of the "
+                f"{counted(len(self.after.pipes), 'pipe')}"
+            )
+        return f"{name}: {what} {gain}. EPANET has checked the design."
+
+    def _work_lines(self) -> list[str]:
+        return [] if self.works is None else work_lines(self.works, self.network.model.units)
 
     def _caveats(self) -> list[str]:
         lines = []
@@ -222,7 +260,8 @@ class Design(Result):
     def _comparison(self) -> list[str]:
         both = (self.before, self.after)
         currency = self.before._currency
-        cost = f"Cost of the pipes, {currency}" if currency else "Cost of the pipes"
+        cost = "Cost of the pipes" if self.works is None else "Cost of the work"
+        cost += f", {currency}" if currency else ""
         rows = {
             "": ["existing", "design"],
             "Reliability (a year with no outage)": [
@@ -246,9 +285,10 @@ class Design(Result):
         else:
             floor = f"{figure(self.bound)} {self._measure}"
         kind = "guarded design" if self.guarded else "design"
+        offer = "sizes" if self.works is None else "options"
         within = "" if self.budget is None else f" within the budget of {self._money(self.budget)}"
         return (
-            f"For these pipes and sizes, no {kind}{within} can go below {floor}: "
+            f"For these pipes and {offer}, no {kind}{within} can go below {floor}: "
             f"a gap of {self.gap:.2%}."
         )
 
@@ -286,6 +326,8 @@ class Design(Result):
                 f"Caution: {len(worse):,} of the {which} no longer pass, or lose over 5% of their "
                 f"flow ({some(worse)}). {self._remedy}"
             ]
+        if self.settings["require_fire_flow"] and self.hydrants["passes_in_design"].all():
+            return [f"Each of the {which} passes."]
         return [
             f"None of the {which} stops passing, or loses over 5% of a flow that is too low. "
             "Any flow above the required flow may be lost."
@@ -301,18 +343,17 @@ class Design(Result):
         from wdsrel.design.plots import plot_lengths, plot_progress
 
         units = self.network.model.units
+        before, after = (a.pipes[a.network.model.pipes.laid] for a in (self.before, self.after))
         return [
-            lambda ax: plot_lengths(self.before.pipes, self.after.pipes, units, ax),
+            lambda ax: plot_lengths(before, after, units, ax),
             lambda ax: plot_progress(
                 self.history, (self.evaluations, self.value), self.bound, self._measure, ax
             ),
         ]
 
     def _map(self) -> MapView:
-        grows = self.changes["new_diameter_mm"] > self.changes["old_diameter_mm"]
-        view = self.after._map().led_by(
-            "Diameter change", grows.map({True: "larger", False: "smaller"})
-        )
+        title = "Diameter change" if self.works is None else "Works"
+        view = self.after._map().led_by(title, self._change_by_pipe)
         return replace(
             view, pipes=view.pipes.assign(old_diameter_mm=self.before.pipes["diameter_mm"])
         )
@@ -320,11 +361,14 @@ class Design(Result):
     def _tables(self) -> dict[str, pd.DataFrame]:
         own = {
             "changes": self.changes,
+            "works": self.works,
             "shutdowns": self.shutdowns,
             "hydrants": self.hydrants,
             "performance": self.performance,
             "missed_today": self.missed_today,
         }
+        if self.works is not None:
+            own["break_rates"] = self.after.pipes[["breaks_per_year"]]
         convert = self.network.model.units.for_people
         return {name: convert(t) for name, t in own.items() if t is not None} | self.after._tables()
 

@@ -2,7 +2,8 @@
 
 from dataclasses import fields
 
-from wdsrel.design.problem.build import Formulation, formulate
+from wdsrel.design.problem.build import formulate
+from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.settings import DesignSettings, SearchSettings, usage
 from wdsrel.design.version_1 import formulate_as_first_released
 from wdsrel.io.checkpoint import Checkpoint
@@ -31,7 +32,7 @@ def run_inputs(formulation: Formulation, how: SearchSettings) -> str:
         problem.fingerprint,
         formulation.network.layer.ends,
         formulation.before.pipes[_PIPE_FIGURES].to_numpy(float),
-        formulation.rates.per_year(problem.diameter_m),
+        formulation.choices.breaks,
         _plain_settings(formulation.settings),
         formulation.network.service_weights,
         (hydrants.nodes, hydrants.required_m3s) if (hydrants := formulation.hydrants) else None,

@@ -81,8 +81,8 @@ class DesignSettings:
     )
     budget: float | str | None = _setting(
         None,
-        "The most that all the pipes may cost: an amount, or a percentage of the cost of the "
-        "existing network. By default 100%.",
+        "The most that all the pipes may cost, or all the work on an existing network: an amount, "
+        "or a percentage of the cost of laying the whole network. By default 100%.",
         group="objective",
         not_in=("sweep", "front", "study"),
     )
@@ -117,6 +117,21 @@ class DesignSettings:
         group="objective",
         kind="number",
         metavar="H",
+    )
+    options: TableSource | None = _setting(
+        None,
+        "The work that may be done to an existing network: a table of pipe, action (replace, "
+        "reline, duplicate or build), diameter_mm, roughness, cost_per_m and optionally required. "
+        "Only work costs money, and pipes with no row stay as they are.",
+        group="sizes",
+        kind="table",
+    )
+    existing: bool = _setting(
+        False,
+        "The network is in the ground, so only work costs money. Without a table of options, any "
+        "pipe may be replaced or duplicated in the sizes on offer.",
+        group="sizes",
+        kind="switch",
     )
     diameters: Sequence[float] | None = _setting(
         None,
@@ -185,7 +200,10 @@ class DesignSettings:
         kind="switch",
     )
     node_limits: TableSource | None = _setting(
-        None, "A table of node, min_pressure_m, max_pressure_m.", group="limits", kind="table"
+        None,
+        "A table of node, with any of min_pressure_m, max_pressure_m and exempt.",
+        group="limits",
+        kind="table",
     )
     peak_factor: float | None = _setting(
         None,
@@ -197,9 +215,17 @@ class DesignSettings:
     loading_cases: TableSource | None = _setting(
         None,
         "More steady states to pass at the peak hour: a table of case, demand_factor, node, "
-        "fire_flow_lps, min_pressure_m.",
+        "fire_flow_lps, demand_lps, min_pressure_m.",
         group="limits",
         kind="table",
+    )
+    require_fire_flow: bool = _setting(
+        False,
+        "Every hydrant must pass, even if it fails in the existing network. The minimum velocity "
+        "then holds only in a strict design.",
+        group="limits",
+        kind="switch",
+        not_in=("front",),
     )
     strict: bool = _setting(
         False,
@@ -247,6 +273,11 @@ class DesignSettings:
         metavar="M",
         flag="--residual",
     )
+
+    @property
+    def prices_work(self) -> bool:
+        """Whether only work costs money, rather than every pipe."""
+        return self.options is not None or bool(self.existing)
 
     def is_guarded(self, method: str) -> bool:
         if self.guarded is not None:

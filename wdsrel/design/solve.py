@@ -1,7 +1,6 @@
 """From a Formulation to a Design: search, check the answer, and compare it with today."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,16 @@ from wdsrel.core.arrays import Ints
 from wdsrel.design.attempts import Answer, find_design
 from wdsrel.design.guard.guard import Guard, Verdict
 from wdsrel.design.performance import performance_table
-from wdsrel.design.problem.build import Formulation
+from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.problem.lower_bound import checked_bound
 from wdsrel.design.problem.size_rules import size_rule_notes
+from wdsrel.design.problem.work_choices import WorkChoices
 from wdsrel.design.result import Design
 from wdsrel.design.search.run import Search
 from wdsrel.design.verify import checked_network
 from wdsrel.hydraulics.limits import Kind
 from wdsrel.hydraulics.simulator import simulate
-from wdsrel.network.network import Network
+from wdsrel.reliability.result import Assessment
 
 
 def solve(
@@ -41,21 +41,28 @@ def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Sear
     network = checked_network(formulation, problem, progress)
     best = progress.best
     assert best is not None
-    after, missed = formulation.assess(network), formulation.missed_today
+    after, missed = formulation.assess(network, best.choice), formulation.missed_today
     columns = {
         f"{age}_{name}": assessment.pipes[name]
         for name in ("diameter_mm", "breaks_per_year", "cost")
         for age, assessment in (("old", before), ("new", after))
     }
     changes = after.pipes[["segment", "cut_set", "length_m"]].assign(**columns)
+    choices, works = formulation.choices, None
+    changed = changes["old_diameter_mm"] != changes["new_diameter_mm"]
+    if isinstance(choices, WorkChoices):
+        works = choices.works(best.choice)
+        changed |= changes.index.isin(works.index)
     anew = tuple(f"In the design: {a}" for a in after.assumptions if a not in before.assumptions)
     history = [(evals, secs, value) for _, evals, secs, miss, value in progress.history if not miss]
-    today, verdict = _verdicts(formulation, network, answer, guard, search)
+    today, verdict = _verdicts(formulation, after, answer, guard, search)
     kept = size_rule_notes(problem.model) if answer.guarded else []
+    notes = formulation.assumptions + formulation.budget_notes()
     return Design(
         before=before,
         after=after,
-        changes=changes[changes["old_diameter_mm"] != changes["new_diameter_mm"]],
+        changes=changes[changed],
+        works=works,
         objective=settings.objective,
         value=best.value,
         bound=checked_bound(progress.bound, best.value),
@@ -70,13 +77,14 @@ def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Sear
         guarded=answer.guarded,
         why_unguarded=answer.why_unguarded,
         performance=performance_table(today, verdict),
-        shutdowns=guard.shutdown_table(verdict) if today else None,
+        shutdowns=_shutdown_table(formulation, after, guard, verdict) if today else None,
         hydrants=guard.hydrant_table(verdict) if today else None,
+        hydrants_beyond_help=_beyond_help(formulation, verdict),
         devices=tuple(np.array(problem.model.pipe_ids)[problem.model.devices].tolist()),
         history=pd.DataFrame(history, columns=["evaluations", "seconds", "value"]),
         engine_warnings=tuple(simulate(network.model, problem.duration_s).warnings),
         worker_failures=tuple(progress.failures),
-        assumptions=(*before.assumptions, *anew, *formulation.assumptions, *kept, *answer.notes),
+        assumptions=(*before.assumptions, *anew, *notes, *kept, *answer.notes),
         settings={**before.settings, **settings.recorded(), **search.settings.recorded()},
         _choice=best.choice,
         _inputs=formulation.inputs,
@@ -84,11 +92,32 @@ def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Sear
 
 
 def _verdicts(
-    formulation: Formulation, network: Network, answer: Answer, guard: Guard, search: Search
+    formulation: Formulation, after: Assessment, answer: Answer, guard: Guard, search: Search
 ) -> tuple[Verdict | None, Verdict]:
     """Of the existing network, if it works, and of the design."""
     if formulation.no_baseline:
-        return None, replace(formulation, network=network).guard(search.settings.workers).today
-    model = formulation.problem.model
-    design = model.with_diameters(network.model.diameter_m[: model.pipe_count])
-    return guard.today, answer.verdict or guard.check(design)
+        breaks, workers = after.pipes["breaks_per_year"].to_numpy(), search.settings.workers
+        return None, formulation.guard_of(after.network, after._consequences, breaks, workers).today
+    problem, best = formulation.problem, answer.progress.best
+    assert best is not None
+    breaks = formulation.choices.breaks[problem.pipes, best.choice[problem.leader]]
+    return guard.today, answer.verdict or guard.check(problem.design(best.choice), breaks)
+
+
+def _shutdown_table(
+    formulation: Formulation, after: Assessment, guard: Guard, verdict: Verdict
+) -> pd.DataFrame | None:
+    """Numbered by the design's segments, which leave out the duplicates that are not laid."""
+    if (table := guard.shutdown_table(verdict)) is None:
+        return None
+    working = pd.Series(formulation.consequences.pipe_segment + 1, verdict.model.pipe_ids)
+    numbers = dict(zip(working[after.pipes.index], after.pipes["segment"], strict=True))
+    return table.rename(index=numbers)
+
+
+def _beyond_help(formulation: Formulation, verdict: Verdict) -> tuple[str, ...]:
+    hydrants = formulation.hydrants
+    if not (formulation.settings.require_fire_flow and hydrants and verdict.hydrants):
+        return ()
+    failing = hydrants.nodes[~verdict.hydrants.passes]
+    return tuple(verdict.model.node_ids[node] for node in failing)

@@ -147,7 +147,11 @@ def _table(grid: Grid, rows: dict[int, Row], notes: list[str]) -> pd.DataFrame:
     columns = [*grid.keys[0], *outcome_row(None)]
     table = pd.DataFrame([grid.keys[n] | rows[n] for n in sorted(rows)], columns=columns)
     formulations = dict.fromkeys(case.formulation for case in grid.cases.values())
-    assumed = [note for f in formulations for note in f.before.assumptions + f.assumptions]
+    assumed = [
+        note
+        for f in formulations
+        for note in (*f.before.assumptions, *f.assumptions, *f.budget_notes())
+    ]
     table.attrs["assumptions"] = tuple(dict.fromkeys(assumed + notes))
     table.attrs["currency"] = next((f.catalog.currency for f in formulations), "")
     return table

@@ -10,7 +10,7 @@ from typing import Any
 from wdsrel.core.errors import InputError, WdsrelError
 from wdsrel.core.parallel import Lost, Pool
 from wdsrel.core.wording import flags_in_use, naming_flags
-from wdsrel.design.problem.build import Formulation
+from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.search.run import Search
 from wdsrel.design.settings import SearchSettings
 from wdsrel.design.solve import solve

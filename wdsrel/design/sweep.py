@@ -1,5 +1,6 @@
 """`sweep`: the best reliability at each of a range of budgets (Jun et al. 2009, Fig. 5)."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from wdsrel.design import version_1
 from wdsrel.design.errors import InterruptedSearch
 from wdsrel.design.guard.guard import Guard
 from wdsrel.design.keywords import read_settings, takes_settings
-from wdsrel.design.problem.build import Formulation
+from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.problem.lower_bound import checked_bound
 from wdsrel.design.result import Design
 from wdsrel.design.resuming import formulate_for, run_inputs
@@ -21,6 +22,7 @@ from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import INTERRUPTED
 from wdsrel.design.solve import solve
 from wdsrel.design.tables import HARM_COLUMNS, for_people, outcome_row
+from wdsrel.design.work_list import works_by_point
 from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
 from wdsrel.network.network import Network
@@ -29,6 +31,8 @@ from wdsrel.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_BUDGETS, _WORK_BUDGETS = "90%:135%:5%", "1%:10%:1%"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,13 +90,15 @@ class Sweep(Result):
     def _map(self) -> MapView:
         views = {point: design._map() for point, design in self.designs.items()}
         changes = {
-            f"Diameter change at point {point}": view.colourings["Diameter change"]
+            f"{title} at point {point}": colouring
             for point, view in reversed(views.items())
+            for title, colouring in itertools.islice(view.colourings.items(), 1)
         }
         return replace(views[max(views)], colourings=changes)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"sweep": self.points}
+        works = {point: own.works for point, own in self.designs.items() if own.works is not None}
+        return {"sweep": self.points} | works_by_point(works, self._any_design.network.model.units)
 
     def _other_files(self) -> dict[str, bytes]:
         return {
@@ -102,7 +108,7 @@ class Sweep(Result):
 
 @takes_settings
 def sweep(
-    network: Network, budgets: str | Sequence[float | str] = "90%:135%:5%", **options: Any
+    network: Network, budgets: str | Sequence[float | str] = _BUDGETS, **options: Any
 ) -> Sweep:
     """Optimise at each budget, starting from the design of the one before.
 
@@ -114,7 +120,8 @@ def sweep(
     network : Network
         From `load`. It is not changed.
     budgets : str | Sequence[float | str]
-        A list of amounts or percentages, or ``"FIRST:LAST:STEP"``.
+        A list of amounts or percentages, or ``"FIRST:LAST:STEP"``. For work on an existing
+        network, the default is ``"1%:10%:1%"`` instead.
 
     Returns
     -------
@@ -129,8 +136,9 @@ def sweep(
     >>> found.points["value"].is_monotonic_decreasing
     True
     """
-    amounts = expand_amounts("budgets", budgets)
     settings, how = read_settings("sweep", options)
+    by_default = budgets is _BUDGETS and settings.prices_work
+    amounts = expand_amounts("budgets", _WORK_BUDGETS if by_default else budgets)
     if settings.objective == "cost":
         raise InputError("a sweep varies the budget, so its objective cannot be cost")
     checkpoint = Checkpoint(how.checkpoint, how.resume)

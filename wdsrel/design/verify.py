@@ -1,19 +1,17 @@
 """Check a search's answer afresh from its edited file, or say which limits it misses."""
 
 import contextlib
-from dataclasses import replace
-
-import numpy as np
-import pandas as pd
 
 from wdsrel.core.arrays import Ints
 from wdsrel.core.errors import InfeasibleError
 from wdsrel.core.wording import argument, figure
 from wdsrel.design.errors import InterruptedSearch
 from wdsrel.design.problem.arrays import Problem
-from wdsrel.design.problem.build import Formulation
+from wdsrel.design.problem.choices import Choices
 from wdsrel.design.problem.evaluator import Evaluator
+from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.search.stopping import SearchProgress
+from wdsrel.hydraulics.simulator import Simulator
 from wdsrel.network.network import Network
 from wdsrel.network.prices import money
 
@@ -28,24 +26,20 @@ def checked_network(
     if not progress.best.feasible:
         error = InterruptedSearch if progress.interrupted else InfeasibleError
         raise error(limits_missed(formulation, problem, progress))
-    return written_network(formulation.network, problem, progress.best.choice)
+    return written_network(formulation.choices, problem, progress.best.choice)
 
 
-def written_network(existing: Network, problem: Problem, choice: Ints) -> Network:
+def written_network(choices: Choices, problem: Problem, choice: Ints) -> Network:
     """Edit the user's file, read it back, and simulate it in new EPANET projects."""
-    diameter_m = problem.diameters(choice)
-    changed = np.flatnonzero(diameter_m != problem.model.diameter_m[: len(diameter_m)])
-    sizes_mm = pd.Series(diameter_m * 1e3, problem.model.pipe_ids).iloc[changed]
-    network = existing.with_diameters(sizes_mm)
-    as_read = np.broadcast_to(
-        network.model.diameter_m[: len(choice), None], problem.diameter_m.shape
-    )
-    with contextlib.closing(
-        Evaluator(replace(problem, model=network.model, diameter_m=as_read))
-    ) as fresh:
-        trial = fresh.evaluate(choice)
-    if not trial.feasible:
-        causes = "; ".join(problem.misses(trial.margin) + trial.runs[-1].warnings)
+    network = choices.written(choice)
+    model, misses = network.model, []
+    for check in (own.on(model) for own in problem.checks):
+        with contextlib.closing(Simulator(model, check.scenario)) as simulator:
+            run = simulator.run(model.pipes)
+        if (missed := check.rows.misses(check.rows.margins(run, model.pipes))) or not run.converged:
+            misses += missed + run.warnings
+    if misses:
+        causes = "; ".join(misses)
         raise InfeasibleError(f"the design failed when its file was simulated afresh: {causes}")
     return network
 

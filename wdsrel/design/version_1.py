@@ -12,7 +12,8 @@ from wdsrel.core.arrays import Ints
 from wdsrel.core.errors import InputError
 from wdsrel.core.wording import argument
 from wdsrel.design.problem.arrays import Problem
-from wdsrel.design.problem.build import Formulation, formulate
+from wdsrel.design.problem.build import formulate
+from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.settings import DesignSettings, SearchSettings
 from wdsrel.hydraulics.scenario import MOST_STEPS, Scenario
 from wdsrel.hydraulics.toolkit import LinkKind
@@ -36,6 +37,8 @@ def formulate_as_first_released(network: Network, settings: DesignSettings) -> F
             "the checkpoint is from an earlier release, which had no guards; leave out "
             f"{argument('guarded', True)} to go on with it, or delete it"
         )
+    if settings.prices_work or settings.require_fire_flow:
+        raise InputError("the checkpoint is from an earlier release, which had other settings")
     if (ends := network.layer.ends_by_row_order) is not None:
         network = replace(network, layer=replace(network.layer, ends=ends))
     found = formulate(network, replace(settings, guarded=False))

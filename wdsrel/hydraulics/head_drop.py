@@ -41,7 +41,7 @@ class HeadDrops:
         loss = np.maximum(model.minor_loss, instant.setting) / (2 * GRAVITY * bore_m2**2)
         self._resistance = loss * fastest ** (2 - self._power)
         self._resistance[pipes] = np.maximum(
-            *(resistance(model, pipes, model.diameter_m[pipes], q[pipes]) for q in (flow, fastest))
+            *(resistance(model, pipes, model.pipes, q[pipes]) for q in (flow, fastest))
         )
         self._flow = flow
         self._two_way = np.isin(model.link_kind, (LinkKind.PIPE, LinkKind.TCV)) & instant.is_open

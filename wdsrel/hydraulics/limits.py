@@ -14,12 +14,15 @@ from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.checks import require_number
 from wdsrel.core.errors import InputError
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.simulator import Run
 from wdsrel.hydraulics.toolkit import NodeKind
 
 TANK_DROP_M = 0.1
 # "No worse than today" allows for the solver's noise and no more: 0.5 mm, or 0.05 mm/s.
 _NOISE = 5e-5
+# The margin of a pipe that is not laid: it has no flow and no limit, and noise must not matter.
+_UNLAID_MARGIN = 1e-3
 
 Kind = IntEnum("Kind", "MIN_PRESSURE MAX_PRESSURE MAX_VELOCITY MIN_VELOCITY TANK_LEVEL", start=0)
 # +1 where the quantity must stay above its limit.
@@ -73,6 +76,13 @@ class Rows:
     def on_pipe(self) -> Mask:
         return (self.kind == Kind.MAX_VELOCITY) | (self.kind == Kind.MIN_VELOCITY)
 
+    def on_pipes(self, chosen: Mask) -> Mask:
+        """The rows of the chosen pipes."""
+        return self.on_pipe & chosen[self.element * self.on_pipe]
+
+    def at_nodes(self, chosen: Mask) -> Mask:
+        return ~self.on_pipe & chosen[self.element * ~self.on_pipe]
+
     @cached_property
     def _position(self) -> Ints:
         """Each row's place among lowest heads, highest heads, final heads and peak speeds."""
@@ -91,8 +101,11 @@ class Rows:
             extremes = [head_m.min(0), head_m.max(0), head_m[-1], flow.max(0) / area(diameter_m)]
         return np.concatenate(extremes)[self._position] - self._datum
 
-    def margins(self, run: Run, diameter_m: Floats) -> Floats:
-        margin = (self.quantities(run.head_m, run.flow_m3s, diameter_m) - self.limit) * self.scale
+    def margins(self, run: Run, pipes: PipeStates) -> Floats:
+        now = self.quantities(run.head_m, run.flow_m3s, pipes.diameter_m)
+        margin = (now - self.limit) * self.scale
+        if self.model.candidates:
+            margin[self.on_pipes(~pipes.laid)] = _UNLAID_MARGIN
         if run.stopped_early:
             margin[~self.decided_by_one_step] = np.inf
         return margin
@@ -157,8 +170,13 @@ def stated_rows(
     return Rows(model, kind, np.concatenate(elements), limit)
 
 
-def relative_to_today(stated: Rows, today: Run, supplied: Mask, strict: bool) -> tuple[Rows, Rows]:
-    """The rows in force, and the stated rows that today's network misses."""
+def relative_to_today(
+    stated: Rows, today: Run, supplied: Mask, strict: bool, new_nodes: Mask | None = None
+) -> tuple[Rows, Rows]:
+    """The rows in force, and the stated rows that today's network misses.
+
+    `new_nodes` are those that only a design supplies, where the stated limits hold.
+    """
     model = stated.model
     steps = slice(None) if today.converged else slice(1)
     diameter_m = model.diameter_m[: model.pipe_count]
@@ -168,10 +186,14 @@ def relative_to_today(stated: Rows, today: Run, supplied: Mask, strict: bool) ->
     missed = (now - limit) * stated.scale < 0
     keep = ~is_tank | (len(today.time_s) > 1) | (not today.converged)
     if not strict:
+        if new_nodes is not None:
+            missed &= ~stated.at_nodes(new_nodes)
+            supplied = supplied[: len(new_nodes)] | new_nodes
         limit = np.where(
             missed, now - _NOISE / stated.scale - _SENSE[stated.kind] * 1e-6 * abs(now), limit
         )
         keep &= ~(missed & (stated.kind == Kind.MIN_VELOCITY))
         # The head that EPANET prints for a junction with no supply means nothing.
-        keep &= stated.on_pipe | supplied[stated.element * ~stated.on_pipe]
+        keep &= stated.on_pipe | stated.at_nodes(supplied)
+    missed &= ~stated.on_pipes(~model.pipes.laid)
     return Rows(model, stated.kind, stated.element, limit).only(keep), stated.only(missed)

@@ -10,6 +10,7 @@ from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.units import FLOW_UNITS, Units
 from wdsrel.hydraulics.controls import Control, link_actions
 from wdsrel.hydraulics.link_states import feeds_anyone, possible_directions
+from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.pump_power import overpowered_pumps
 from wdsrel.hydraulics.toolkit import (
     Count,
@@ -64,7 +65,9 @@ class Model:
     direction: Ints  # 1 if it passes water only forwards, -1 only backwards, and 0 both ways
     switched_by_pressure: bool  # whether any control acts on a junction's pressure
     overpowered_pumps: tuple[str, ...]  # which the engine runs too strongly, unless corrected
-    resized: Ints | None = None  # the pipes whose diameter differs from that in `text`
+    changed: Ints | None = None  # the pipes whose state differs from that in `text`
+    candidates: tuple[int, ...] = ()  # pipes that do not exist while they are closed
+    twin_count: int = 0  # the last so many pipes are candidates that duplicate others
 
     @cached_property
     def pipe_count(self) -> int:
@@ -81,7 +84,17 @@ class Model:
     @property
     def placeholders(self) -> Mask:
         """The pipes too thin to be real, which design files use for a size not yet chosen."""
-        return self.diameter_m[: self.pipe_count] < PLACEHOLDER_M
+        return (self.diameter_m[: self.pipe_count] < PLACEHOLDER_M) & self.pipes.laid
+
+    @cached_property
+    def is_candidate(self) -> Mask:
+        return np.isin(np.arange(self.pipe_count), self.candidates)
+
+    @cached_property
+    def pipes(self) -> PipeStates:
+        count = self.pipe_count
+        laid = ~(self.is_candidate & self.always_closed[:count])
+        return PipeStates(self.diameter_m[:count], self.roughness[:count], laid)
 
     @cached_property
     def devices(self) -> Mask:
@@ -89,20 +102,25 @@ class Model:
         count = self.pipe_count
         diameter_m, length_m = self.diameter_m[:count], self.length_m[:count]
         short = length_m < _CONNECTOR_LENGTH * diameter_m
-        widest_main_m = diameter_m[~short].max(initial=0) or np.inf
-        return self.placeholders | (short & (diameter_m > _CONNECTOR_WIDTH * widest_main_m))
+        widest_main_m = diameter_m[~short & self.pipes.laid].max(initial=0) or np.inf
+        connectors = short & (diameter_m > _CONNECTOR_WIDTH * widest_main_m)
+        return self.placeholders | (connectors & ~self.is_candidate)
 
     @property
     def pipe_ids(self) -> tuple[str, ...]:
         return self.link_ids[: self.pipe_count]
 
-    def with_diameters(self, diameter_m: Floats) -> "Model":
-        """The model with these diameters for its pipes, without reading its text again."""
-        resized = np.flatnonzero(diameter_m != self.diameter_m[: len(diameter_m)])
-        if self.resized is not None:
-            resized = np.union1d(resized, self.resized)
-        every_m = np.concatenate([diameter_m, self.diameter_m[len(diameter_m) :]])
-        return replace(self, diameter_m=every_m, resized=resized)
+    def with_pipes(self, states: PipeStates) -> "Model":
+        """The model with its pipes in these states, without reading its text again."""
+        count, changed = self.pipe_count, np.flatnonzero(states.differ_from(self.pipes))
+        closed = np.where(self.is_candidate, ~states.laid, self.always_closed[:count])
+        return replace(
+            self,
+            diameter_m=np.concatenate([states.diameter_m, self.diameter_m[count:]]),
+            roughness=np.concatenate([states.roughness, self.roughness[count:]]),
+            always_closed=np.concatenate([closed, self.always_closed[count:]]),
+            changed=changed if self.changed is None else np.union1d(changed, self.changed),
+        )
 
     def islands(self) -> list[Ints]:
         """The groups of junctions that no link, open or closed, joins to a reservoir or tank."""
@@ -159,7 +177,7 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
         end=end,
         length_m=_as_typed(project.link_values(LinkValue.LENGTH)) * units.length_m,
         diameter_m=_as_typed(project.link_values(LinkValue.DIAMETER)) * units.diameter_m,
-        roughness=project.link_values(LinkValue.ROUGHNESS),
+        roughness=_as_typed(project.link_values(LinkValue.ROUGHNESS)),
         minor_loss=_as_typed(project.link_values(LinkValue.MINOR_LOSS)),
         operated=np.isin(np.arange(len(links)), list(actions)),
         always_closed=~forward & ~backward,

@@ -8,6 +8,7 @@ import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, sum_by
 from wdsrel.hydraulics.limits import Kind, Rows
+from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.simulator import Run
 from wdsrel.hydraulics.toolkit import LinkKind
 
@@ -47,30 +48,29 @@ class Resilience:
         available = (demand - drawn[step]) @ head + lifted - demand @ self._needed_m
         return step, demand, demand * (head - self._needed_m), max(float(available), 1e-12)
 
-    def index(self, run: Run, diameter_m: Floats) -> float:
+    def index(self, run: Run, states: PipeStates) -> float:
         _, _, surplus, available = self.balance(run)
-        return float(self.weights(diameter_m) @ surplus / available)
+        return float(self.weights(states) @ surplus / available)
 
-    def weights(self, diameter_m: Floats) -> Floats:
-        return self._alike(np.append(diameter_m, 0)[self._pipes_at], self._degree)
+    def weights(self, states: PipeStates) -> Floats:
+        return self._alike(np.append(_sizes(states), 0)[self._pipes_at])
 
     def reweighting(
-        self, diameter_m: Floats, pipes: Ints, new_m: Floats, surplus: Floats
+        self, states: PipeStates, pipes: Ints, new: PipeStates, surplus: Floats
     ) -> Floats:
         """What each single move adds to the weighted surplus through its ends' weights alone."""
         nodes = self._ends[pipes]
         around = self._pipes_at[nodes]
-        sizes = np.where(
-            around == pipes[:, None, None], new_m[:, None, None], np.append(diameter_m, 0)[around]
-        )
-        return (
-            (self._alike(sizes, self._degree[nodes]) - self.weights(diameter_m)[nodes])
-            * surplus[nodes]
-        ).sum(axis=1)
+        now = np.append(_sizes(states), 0)[around]
+        sizes = np.where(around == pipes[:, None, None], _sizes(new)[:, None, None], now)
+        return ((self._alike(sizes) - self.weights(states)[nodes]) * surplus[nodes]).sum(axis=1)
 
-    def _alike(self, sizes: Floats, degree: Ints) -> Floats:
+    def _alike(self, sizes: Floats) -> Floats:
         if not self._uniformity:
-            return np.ones(degree.shape)
-        return np.where(
-            degree > 0, sizes.sum(axis=-1) / (degree * sizes.max(axis=-1)).clip(1e-12), 1.0
-        )
+            return np.ones(sizes.shape[:-1])
+        if_all_widest = np.count_nonzero(sizes, axis=-1) * sizes.max(axis=-1)
+        return np.where(if_all_widest > 0, sizes.sum(axis=-1) / if_all_widest.clip(1e-12), 1.0)
+
+
+def _sizes(states: PipeStates) -> Floats:
+    return states.diameter_m * states.laid

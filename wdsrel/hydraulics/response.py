@@ -1,9 +1,10 @@
-"""Predict the margin of every limit after a set of moves, each a pipe and a new diameter."""
+"""Predict the margin of every limit after a set of moves, each a pipe and a new state for it."""
 
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, sum_by
 from wdsrel.hydraulics.limits import Kind, Rows, area
+from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.sensitivity import Equations, Linearisation
 from wdsrel.hydraulics.simulator import Run
 
@@ -16,15 +17,16 @@ class Response:
     """A run's rows, each tied to a linearised instant at or like the step that decides it."""
 
     def __init__(
-        self, equations: Equations, rows: Rows, run: Run, diameter_m: Floats, margin: Floats
+        self, equations: Equations, rows: Rows, run: Run, states: PipeStates, margin: Floats
     ) -> None:
-        self._rows, self._diameter_m, self._equations = rows, diameter_m, equations
+        self._rows, self._states, self._equations = rows, states, equations
+        self._area = area(states.diameter_m)
         deciding = rows.deciding_steps(run)
         steps, like = _representative_steps(
             run, deciding[rows.kind != Kind.TANK_LEVEL], margin[rows.kind != Kind.TANK_LEVEL]
         )
         self._instants = [
-            Linearisation(equations, diameter_m, run.head_m[s], run.flow_m3s[s], run.regulating[s])
+            Linearisation(equations, states, run.head_m[s], run.flow_m3s[s], run.regulating[s])
             for s in steps
         ]
         self._instant_of = like[deciding]
@@ -35,11 +37,12 @@ class Response:
         self._sources: list[Floats] = []
         self._widening = np.empty(0)
 
-    def consider(self, pipes: Ints, diameter_m: Floats) -> None:
+    def consider(self, pipes: Ints, states: PipeStates) -> None:
         """Set the moves that `effects` and `change` speak of."""
         self._pipes = pipes
-        self._sources = [instant.sources(pipes, diameter_m) for instant in self._instants]
-        self._widening = (diameter_m / self._diameter_m[pipes]) ** 2 - 1
+        self._sources = [instant.sources(pipes, states) for instant in self._instants]
+        self._widening = states.laid * area(states.diameter_m) / self._area[pipes]
+        self._widening -= self._states.laid[pipes]
 
     def effects(self, rows: Ints) -> Floats:
         """The change in each of these rows' margins (down) from each move (across)."""
@@ -74,7 +77,7 @@ class Response:
         return change * rows.scale
 
     def _per_flow(self, k: int, pipes: Ints) -> Floats:
-        return np.sign(self._instants[k].flow[pipes]) / area(self._diameter_m[pipes])
+        return self._instants[k].heading[pipes] / self._area[pipes]
 
     def _per_inflow(self, k: int, tanks: Ints) -> Floats:
         return _TANK_FEEDBACK * self._seconds[k] / self._equations.model.tank_area_m2[tanks]

@@ -11,6 +11,7 @@ from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.hydraulics.controls import Action, link_actions
 from wdsrel.hydraulics.convergence import remedies
 from wdsrel.hydraulics.model import Model, junction_demands
+from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.pump_power import correct_pump_power
 from wdsrel.hydraulics.tanks import Tanks
 from wdsrel.hydraulics.toolkit import (
@@ -62,7 +63,8 @@ class Scenario:
     """With `required_pressure_m`, demand is pressure-driven: in full at that head, none at 0.
 
     `shut` links stay shut whatever would open them, and `dry` junctions have no demand or inflow.
-    If `held`, no control or pump pattern acts, and demands are fixed.
+    If `held`, no control or pump pattern acts, and demands are fixed. Fire flows add to a
+    junction's demand, and `demands_m3s` replace it.
     """
 
     duration_s: int = 0
@@ -73,6 +75,7 @@ class Scenario:
     shut: tuple[int, ...] = ()
     dry: tuple[int, ...] = ()
     held: bool = False
+    demands_m3s: tuple[tuple[int, float], ...] = ()
 
     def open(self, model: Model) -> "ScenarioProject":
         return ScenarioProject(model, self)
@@ -112,11 +115,12 @@ class ScenarioProject(Project):
         # Never let EPANET halt the run itself, as `solve` may still succeed.
         self.set_option(Option.EXTRA_TRIALS, max(self.option(Option.EXTRA_TRIALS), 0))
         self.set_time(Time.DURATION, scenario.moment.time_s + scenario.duration_s)
-        if model.resized is not None:
-            self.set_diameters(model.resized, model.diameter_m[model.resized])
+        if model.changed is not None:
+            self.set_pipes(model.changed, model.pipes[model.changed])
         if scenario.moment.time_s or scenario.held:
             self._restore_links(scenario.moment)
-        if scenario.demand_factor != 1 or scenario.fire_flows_m3s or scenario.held:
+        own_demands = scenario.fire_flows_m3s or scenario.demands_m3s
+        if scenario.demand_factor != 1 or own_demands or scenario.held:
             self._add_demands()
         if scenario.required_pressure_m is not None:
             self._drive_by_pressure(scenario.required_pressure_m)
@@ -187,10 +191,16 @@ class ScenarioProject(Project):
             self._tanks.above_minimum(head),
         )
 
-    def set_diameters(self, pipes: Ints, diameter_m: Floats) -> None:
+    def set_pipes(self, pipes: Ints, states: PipeStates) -> None:
         """To the digits that a written file holds, as tank controls can magnify the last one."""
-        sizes = [_as_written(size) for size in (diameter_m / self.model.units.diameter_m).tolist()]
-        self.set_link_values(LinkValue.DIAMETER, (pipes + 1).tolist(), sizes)
+        links, unit_m = (pipes + 1).tolist(), self.model.units.diameter_m
+        sizes = [_as_written(size) for size in (states.diameter_m / unit_m).tolist()]
+        self.set_link_values(LinkValue.DIAMETER, links, sizes)
+        self.set_link_values(LinkValue.ROUGHNESS, links, states.roughness.tolist())
+        if self.model.candidates:
+            switched = self.model.is_candidate[pipes]
+            statuses = states.laid[switched].tolist()
+            self.set_link_values(LinkValue.INITIAL_STATUS, (pipes[switched] + 1).tolist(), statuses)
         # EPANET rescales the minor loss at each change, and its rounding would accumulate.
         if (lossy := pipes[self.model.minor_loss[pipes] > 0]).size:
             losses = self.model.minor_loss[lossy].tolist()
@@ -268,7 +278,10 @@ class ScenarioProject(Project):
         self.set_option(Option.DEMAND_MULTIPLIER, multiplier)
         self._multiplier = multiplier
         self.call("addpattern", _CONSTANT)
-        for node, flow_m3s in self.scenario.fire_flows_m3s:
+        for node, _ in self.scenario.demands_m3s:
+            for *_, category in junction_demands(self, node + 1):
+                self.call("setbasedemand", node + 1, category, 0.0)
+        for node, flow_m3s in self.scenario.demands_m3s + self.scenario.fire_flows_m3s:
             base = flow_m3s / self.model.units.flow_m3s / multiplier
             self.call("adddemand", node + 1, base, _CONSTANT, b"")
 

@@ -1,8 +1,9 @@
 """How heads and flows respond to resizing pipes, from the network's equations at one instant.
 
 The network is linearised about EPANET's solution, except for the resized pipe, which keeps its
-full headloss law. Its change then acts on the rest like a *head source* in that pipe, and the
-effects of several sources add. This only ranks moves: EPANET judges every design.
+full headloss law, as do any pipes parallel to it. Its change then acts on the rest like a *head
+source* in that pipe, and the effects of several sources add. This only ranks moves: EPANET judges
+every design.
 """
 
 from functools import cached_property
@@ -11,23 +12,29 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wdsrel.core.arrays import Floats, Ints, Mask
+from wdsrel.core.arrays import Floats, Ints, Mask, sum_by
 from wdsrel.core.units import GRAVITY
 from wdsrel.hydraulics.limits import area
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.toolkit import Headloss, LinkKind
 
 # Conductances, in m3/s per metre of head, that stand for a shut link and for a lossless one.
 _SHUT, _FREE = 1e-9, 1e3
 # A stagnant pipe's tangent has no resistance, which is untrue of any real change in its flow.
-_SLOWEST_MPS = 0.02
+_SLOWEST_MPS, _TYPICAL_MPS = 0.02, 1.0
+# These keep the figures finite where a change takes away the only pipe to a customer.
+_NO_CAPACITY, _MOST_HEAD_M = 1e-12, 1e9
 _EXACT_LEVERAGE_UP_TO = 64
 _PROBES = 32
+_NEWTON_STEPS = 4
+# Resistance goes as the diameter to minus this power, near enough for all three headloss formulas.
+DIAMETER_POWER = 4.87
 
 
-def resistance(model: Model, pipes: Ints, diameter_m: Floats, flow_m3s: Floats) -> Floats:
+def resistance(model: Model, pipes: Ints, states: PipeStates, flow_m3s: Floats) -> Floats:
     """r in headloss = r |q|^n near the given flow, minor losses included."""
-    length, roughness = model.length_m[pipes], model.roughness[pipes]
+    length, diameter_m, roughness = model.length_m[pipes], states.diameter_m, states.roughness
     flow = np.maximum(np.abs(flow_m3s), 1e-9)
     velocity_head = 1 / (2 * GRAVITY * area(diameter_m) ** 2)
     if model.headloss == Headloss.HAZEN_WILLIAMS:
@@ -74,6 +81,15 @@ class Equations:
         )
 
     @cached_property
+    def bundles(self) -> tuple[Ints, Floats]:
+        """For each pipe: the first that joins the same nodes, and 1 if it runs the same way."""
+        model, count = self.model, self.model.pipe_count
+        ends = np.sort([model.start[:count], model.end[:count]], axis=0)
+        _, first, inverse = np.unique(ends, axis=1, return_index=True, return_inverse=True)
+        bundle = first[inverse.ravel()]
+        return bundle, np.where(model.start[bundle] == model.start[:count], 1.0, -1.0)
+
+    @cached_property
     def probes(self) -> Floats:
         return np.random.default_rng(0).choice([-1.0, 1.0], (len(self.start), _PROBES))
 
@@ -95,7 +111,7 @@ class Linearisation:
     def __init__(
         self,
         equations: Equations,
-        diameter_m: Floats,
+        states: PipeStates,
         head: Floats,
         flow: Floats,
         regulating: Mask,
@@ -103,13 +119,13 @@ class Linearisation:
     ) -> None:
         """`outflow_slope` is the extra flow that each junction draws for each metre of head."""
         model = equations.model
-        self.equations, self.flow = equations, flow
-        pipes, power = np.arange(len(diameter_m)), exponent(model)
+        self.equations, self.flow, self._states, self._head = equations, flow, states, head
+        pipes, power = np.arange(model.pipe_count), exponent(model)
         # Pumps and valves are taken to follow a square law through their operating point.
         conductance = np.abs(flow) / (np.abs(head[model.start] - head[model.end]) + 1e-9)
         conductance *= np.where(model.link_kind == LinkKind.PUMP, 1.25, 0.5)
-        moving = np.maximum(np.abs(flow[pipes]), _SLOWEST_MPS * area(diameter_m))
-        self._resistance = resistance(model, pipes, diameter_m, moving)
+        moving = np.maximum(np.abs(flow[pipes]), _SLOWEST_MPS * area(states.diameter_m))
+        self._resistance = resistance(model, pipes, states, moving)
         self._moving = moving
         conductance[pipes] = 1 / (power * self._resistance * moving ** (power - 1))
         self.conductance = np.where(flow == 0, _SHUT, conductance.clip(_SHUT, _FREE))
@@ -127,6 +143,13 @@ class Linearisation:
             panel_size=1,
             options={"SymmetricMode": True},
         )
+
+    @cached_property
+    def heading(self) -> Floats:
+        """1 or -1 by the way that each pipe flows, or would flow if it were laid."""
+        model, count = self.equations.model, len(self._moving)
+        fall = self._head[model.start[:count]] - self._head[model.end[:count]]
+        return np.sign(np.where(self._states.laid, self.flow[:count], fall))
 
     def respond(self, sources: Floats) -> tuple[Floats, Floats]:
         """The change in each junction's head (then a 0) and each link's flow. One per column."""
@@ -174,18 +197,49 @@ class Linearisation:
         kept = ((probes[pipes] - diverted) ** 2).sum(axis=1)
         return kept / (kept + (diverted**2).sum(axis=1))
 
-    def sources(self, pipes: Ints, diameter_m: Floats) -> Floats:
-        """The head source that equals each single change of a pipe to a diameter."""
+    def sources(self, pipes: Ints, states: PipeStates) -> Floats:
+        """The head source that equals each single change of a pipe to another state."""
         model, power = self.equations.model, exponent(self.equations.model)
-        distinct, inverse = np.unique(pipes, return_inverse=True)
-        kept = self.leverage(distinct)[inverse]
-        flow, diverted = self.flow[pipes], self.conductance[pipes] * (1 - kept)
-        headloss = self._resistance[pipes] * flow * np.abs(flow) ** (power - 1)
-        resized = resistance(model, pipes, diameter_m, self._moving[pipes])
-        source = np.zeros(len(pipes))
-        for _ in range(8):  # Newton's method on the resized pipe's own law
-            new_flow = flow - diverted * source
-            secant = resized * np.abs(new_flow) ** (power - 1)
-            slope = power * secant * diverted + kept + 1e-12
-            source += (secant * new_flow - headloss - kept * source) / slope
-        return source
+        (bundle, sense), count = self.equations.bundles, model.pipe_count
+        own, is_open = bundle[pipes], self.flow[:count] != 0
+        # Parallel pipes act as one, whose flow is this capacity times the root of its headloss.
+        capacity = is_open * self._resistance ** (-1 / power)
+        old, flow, conductance = (
+            sum_by(bundle, each, count)[own]
+            for each in (capacity, sense * self.flow[:count], self.conductance[:count])
+        )
+        flow *= sense[pipes]
+        was_laid = self._states.laid[pipes]
+        moving = np.where(was_laid, self._moving[pipes], _TYPICAL_MPS * area(states.diameter_m))
+        opens = states.laid & (is_open[pipes] | ~was_laid)
+        added = opens * resistance(model, pipes, states, moving) ** (-1 / power)
+        new = (old - capacity[pipes] + added).clip(_NO_CAPACITY)
+        headloss = np.where(
+            old > 0,
+            np.sign(flow) * (np.abs(flow) / old.clip(_NO_CAPACITY)) ** power,
+            (self._head[model.start[pipes]] - self._head[model.end[pipes]]) * ~was_laid,
+        )
+        kept = self._bundle_leverage(own, conductance)
+        diverted = conductance * (1 - kept)
+        # The rest of the network lets the bundle have this: diverted * headloss + kept * flow.
+        drive = diverted * headloss + kept * flow
+        size = np.abs(drive)
+        # Newton's method on the root of the new headloss, from above.
+        root = np.minimum(size / (kept * new + 1e-300), (size / (diverted + 1e-300)) ** (1 / power))
+        for _ in range(_NEWTON_STEPS):
+            secant = diverted * root ** (power - 1)
+            root -= ((secant + kept * new) * root - size) / (power * secant + kept * new + 1e-300)
+        new_flow, new_headloss = np.sign(drive) * new * root, np.sign(drive) * root**power
+        source = (new_headloss - headloss).clip(-_MOST_HEAD_M, _MOST_HEAD_M)
+        pushed = conductance * source - (new_flow - flow)
+        return np.where(opens | is_open[pipes], pushed / self.conductance[pipes], 0.0)
+
+    def _bundle_leverage(self, bundles: Ints, conductance: Floats) -> Floats:
+        """Found for each bundle's best conductor, whose figure is the most exact."""
+        bundle = self.equations.bundles[0]
+        best = np.empty(len(bundle), dtype=int)
+        order = np.argsort(self.conductance[: len(bundle)], kind="stable")
+        best[bundle[order]] = order
+        distinct, inverse = np.unique(best[bundles], return_inverse=True)
+        share = self.conductance[best[bundles]] / conductance
+        return (self.leverage(distinct)[inverse] / share).clip(0, 1)

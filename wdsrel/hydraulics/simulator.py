@@ -1,4 +1,4 @@
-"""Run one network many times with different diameters, on one open EPANET project."""
+"""Run one network many times with different pipes, on one open EPANET project."""
 
 import contextlib
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from wdsrel.core.arrays import Floats, Mask
 from wdsrel.core.errors import InputError
 from wdsrel.core.wording import argument
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.toolkit import (
     UNBALANCED,
@@ -75,16 +76,18 @@ class Simulator:
         # A tank that chatters at its limit takes one-second steps, all day.
         self._most_steps = min(storable, 50 * self._regular_steps + 2000)
         self._project = scenario.open(model)
-        self._diameter_m = model.diameter_m[: model.pipe_count]
+        self._pipes = model.pipes
 
     def close(self) -> None:
         self._project.close()
 
-    def run(self, diameter_m: Floats, stop: Callable[[Floats, Floats], bool] | None = None) -> Run:
+    def run(self, pipes: PipeStates, stop: Callable[[Floats, Floats], bool] | None = None) -> Run:
         """Simulate. `stop(heads, flows)` can end the run at a step that decides the matter."""
         project, units = self._project, self.model.units
         nodes, links = len(self.model.node_ids), len(self.model.link_ids)
-        self._set_diameters(diameter_m)
+        changed = pipes.differ_from(self._pipes).nonzero()[0]
+        project.set_pipes(changed, pipes[changed])
+        self._pipes = pipes
         project.start()
         times, codes, heads, flows, regulating = [], [], [], [], []
         stopped = False
@@ -111,13 +114,8 @@ class Simulator:
         status = self._project.link_values(LinkValue.STATUS)
         return status[self.regulators] == _ACTIVE
 
-    def _set_diameters(self, diameter_m: Floats) -> None:
-        changed = (diameter_m != self._diameter_m).nonzero()[0]
-        self._project.set_diameters(changed, diameter_m[changed])
-        self._diameter_m = diameter_m.copy()
 
-
-def simulate(model: Model, duration_s: int) -> Run:
+def simulate(model: Model, duration_s: int, dry: tuple[int, ...] = ()) -> Run:
     """One run of the model as it stands, in a project of its own."""
-    with contextlib.closing(Simulator(model, Scenario(duration_s))) as simulator:
-        return simulator.run(model.diameter_m[: model.pipe_count])
+    with contextlib.closing(Simulator(model, Scenario(duration_s, dry=dry))) as simulator:
+        return simulator.run(model.pipes)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from wdsrel.core.errors import InputError
@@ -40,6 +40,46 @@ class Row:
 
     def with_token(self, position: int, token: bytes) -> "Row":
         return replace(self, tokens=(*self.tokens[:position], token, *self.tokens[position + 1 :]))
+
+
+@dataclass(frozen=True)
+class PipeEdit:
+    """New values in the file's units. None leaves a field as it is."""
+
+    diameter: float | None = None
+    roughness: float | None = None
+    is_open: bool | None = None
+
+    def fields(self, row: Row) -> Iterator[tuple[int, bytes]]:
+        """The positions and values to write in a row of [PIPES] or [STATUS], from the left."""
+        status, count = b"Open" if self.is_open else b"Closed", len(row.tokens)
+        if row.section == "STATUS":
+            if self.is_open is not None and count == 2:
+                yield 1, status
+            return
+        for position, value in ((4, self.diameter), (5, self.roughness)):
+            if value is not None and count > 3:
+                yield position, format_number(value).encode()
+        if self.is_open is not None:
+            if count <= 6:
+                yield 6, b"0"
+            # The minor loss may be left out before the status.
+            yield 6 if count == 7 and number(row.tokens[6]) is None else 7, status
+
+
+@dataclass(frozen=True)
+class NewPipe:
+    """`names` are its id and its ends; `numbers` its length, diameter and roughness."""
+
+    names: tuple[str, str, str]
+    numbers: tuple[float, float, float]
+    comment: str
+    is_open: bool = True
+
+    def row(self) -> str:
+        fields = [f'"{name}"' if " " in name else name for name in self.names]
+        fields += [*map(format_number, self.numbers), *(() if self.is_open else ("0", "Closed"))]
+        return f" {'  '.join(fields)}  ;{self.comment}"
 
 
 @dataclass(frozen=True)
@@ -116,26 +156,26 @@ class InpFile:
 
     def with_diameters(self, diameters: Mapping[str, float]) -> "InpFile":
         """Replace the diameter field of the named pipes; values are in the file's units."""
+        return self.with_edits({pipe: PipeEdit(size) for pipe, size in diameters.items()})
+
+    def with_edits(self, edits: Mapping[str, PipeEdit]) -> "InpFile":
+        """Change some fields of the named pipes, and their rows in [STATUS]."""
         lines = self.body.splitlines(keepends=True)
         for row in self.rows():
-            pipe = self.text(row.tokens[0]) if row.section == "PIPES" else None
-            if pipe in diameters and pipe is not None and len(row.tokens) > 3:
-                size = format_number(diameters[pipe]).encode()
-                lines[row.line - 1] = _replace_field(lines[row.line - 1], 4, size)
+            if row.section in ("PIPES", "STATUS") and (edit := edits.get(self.text(row.tokens[0]))):
+                for position, value in edit.fields(row):
+                    lines[row.line - 1] = _replace_field(lines[row.line - 1], position, value)
         return replace(self, body=b"".join(lines))
 
-    def with_pipe(self, names: tuple[str, str, str], numbers: tuple[float, ...]) -> "InpFile":
-        """Add a row after the last pipe: its id and ends, then length, diameter and roughness."""
+    def with_pipes(self, pipes: Sequence[NewPipe]) -> "InpFile":
+        """Add rows after the last pipe."""
         lines = self.body.splitlines(keepends=True)
         last = max(row.line for row in self.rows() if row.section == "PIPES")
         content = lines[last - 1].rstrip(b"\r\n")
         ending = lines[last - 1][len(content) :]
-        fields = [f'"{name}"' if " " in name else name for name in names] + list(
-            map(format_number, numbers)
-        )
-        row = f" {'  '.join(fields)}  ;new loop".encode(self.codec)
         between = ending or lines[0][len(lines[0].rstrip(b"\r\n")) :]
-        lines[last - 1] = content + between + row + ending
+        rows = [pipe.row().encode(self.codec) for pipe in pipes]
+        lines[last - 1] = between.join([content, *rows]) + ending
         return replace(self, body=b"".join(lines))
 
 

@@ -18,6 +18,7 @@ from wdsrel.io.numerals import parse_number, proven_marks
 from wdsrel.io.text import FilePath
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "#null#", "none", "-", "\u2014"))
+YES, NO = ("yes", "y", "true", "x"), ("no", "n", "false")
 
 
 @dataclass(frozen=True)
@@ -194,6 +195,18 @@ class Table:
         if column not in self:
             return np.full(len(self), np.nan)
         return self.numbers(column, allow_missing=True, **limits)
+
+    def switches(self, column: str) -> Floats:
+        """1 for yes and 0 for no; NaN where a cell is empty, or the table has no such column."""
+        values = np.full(len(self), np.nan)
+        for row, cell in enumerate(self.text(column, allow_missing=True) if column in self else ()):
+            if cell.casefold() in (*YES, "1", "1.0"):
+                values[row] = 1
+            elif cell.casefold() in (*NO, "0", "0.0"):
+                values[row] = 0
+            elif not is_missing(cell):
+                raise self.error(row, f"{self.heading(column)} {cell[:40]!r} must be yes or no")
+        return values
 
     def whole_numbers(self, column: str, *, at_least: float, at_most: float) -> Ints:
         values = self.numbers(column, at_least=at_least, at_most=at_most)

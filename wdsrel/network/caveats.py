@@ -19,7 +19,9 @@ def supply_caveats(model: Model) -> list[str]:
         return some((ids[at] for at in np.flatnonzero(chosen)), 10)
 
     caveats = []
-    if (standby := model.always_closed | (model.direction < 0)).any():
+    standby = model.always_closed | (model.direction < 0)
+    standby[list(model.candidates)] = False
+    if standby.any():
         caveats.append(
             "Standby links, which are closed or set to 0 and which nothing in the file opens, "
             f"are no backup: {named(model.link_ids, standby)}."

@@ -8,11 +8,10 @@ import numpy as np
 from wdsrel.core.arrays import Floats, sum_by
 from wdsrel.hydraulics.model import Model
 from wdsrel.io.output import input_files
-from wdsrel.io.table import Column, TableSource, is_missing
+from wdsrel.io.table import NO, YES, Column, TableSource, is_missing
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.valves import VALVE_COLUMNS
 
-_YES, _NO = ("yes", "y", "true", "x"), ("no", "n", "false")
 _COLUMNS = (
     VALVE_COLUMNS[1],
     Column("customers", "count|connections"),
@@ -39,9 +38,9 @@ def customer_layer(model: Model, source: TableSource) -> CustomerLayer:
     for row, cell in enumerate(cells):
         if cell.isascii() and cell.isdigit():
             critical[row] = int(cell)
-        elif cell.lower() in _YES:
+        elif cell.lower() in YES:
             critical[row] = 1
-        elif cell.lower() not in _NO and not is_missing(cell):
+        elif cell.lower() not in NO and not is_missing(cell):
             raise table.error(row, f"critical {cell!r} must be yes, no or a count")
     size = len(model.node_ids)
     by_node = sum_by(nodes, counts, size), sum_by(nodes, critical, size)

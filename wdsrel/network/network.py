@@ -3,7 +3,7 @@
 import itertools
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.opening import open_model
 from wdsrel.hydraulics.toolkit import LinkKind, NodeKind
 from wdsrel.hydraulics.version_check import run_differences
-from wdsrel.io.inp import InpFile
+from wdsrel.io.inp import InpFile, NewPipe
 from wdsrel.io.output import input_files, write_files
 from wdsrel.io.table import TableSource
 from wdsrel.io.text import FilePath, read_bytes
@@ -170,9 +170,14 @@ class Network:
             diameter_m / units.diameter_m,
             float(np.median(model.roughness[:count])),
         )
-        file = self.file.with_pipe((name, model.node_ids[start], model.node_ids[end]), numbers)
-        layer = replace(self.layer, ends=np.insert(self.layer.ends, count, True, axis=0))
-        return replace(self._edited(file), layer=layer)
+        pipe = NewPipe((name, model.node_ids[start], model.node_ids[end]), numbers, "new loop")
+        return self._with_new_pipes(self.file, [pipe])
+
+    def _with_new_pipes(self, file: InpFile, pipes: Sequence[NewPipe]) -> "Network":
+        """The network of an edited file, with further pipes that are valved at both ends."""
+        ends = np.insert(self.layer.ends, [self.model.pipe_count] * len(pipes), True, axis=0)
+        edited = self._edited(file.with_pipes(pipes) if pipes else file)
+        return replace(edited, layer=replace(self.layer, ends=ends))
 
     def _edited(self, file: InpFile) -> "Network":
         reread = InpFile.from_bytes(file.to_bytes(), file.name, file.encoding.name)

@@ -166,8 +166,11 @@ def fire_scenario(
     return held_scenario(model, duration_s, demand_factor, tuple(unsupplied.tolist()))
 
 
-def protected_junctions(network: Network, isolations: Isolations) -> Mask:
-    """Those with customers, whose pressure a fire elsewhere may not take."""
-    count = network.model.junction_count
+def customer_junctions(network: Network) -> Mask:
     has_customers = (network.model.base_demand_m3s > 0) | (network.service_weights > 0)
-    return has_customers[:count] & isolations.supplied[:count]
+    return has_customers[: network.model.junction_count]
+
+
+def protected_junctions(network: Network, isolations: Isolations) -> Mask:
+    """Those with customers and a supply, whose pressure a fire elsewhere may not take."""
+    return customer_junctions(network) & isolations.supplied[: network.model.junction_count]

@@ -64,7 +64,9 @@ def build_assessment(
     failure_model: str,
     catalog: Catalog,
     settings: dict[str, Any],
+    work_costs: Floats | None = None,
 ) -> Assessment:
+    """With `work_costs`, a pipe costs the work done to it instead of its price as new."""
     require_choice("failure_model", failure_model, FAILURE_MODELS)
     model, segment = network.model, consequences.pipe_segment
     diameter_m, length_m = model.diameter_m[: len(segment)], model.length_m[: len(segment)]
@@ -89,7 +91,7 @@ def build_assessment(
             "reliability": np.exp(-hazards),
             "demand_share_lost": consequences.demand_share[segment],
             "customer_outages_per_year": breaks * consequences.demand_share[segment],
-            "cost": catalog.price(diameter_m) * length_m,
+            "cost": catalog.price(diameter_m) * length_m if work_costs is None else work_costs,
             "minutes_lost_per_year": breaks * minutes_per_break[segment],
         },
         index=pd.Index(model.pipe_ids, name="pipe"),
@@ -119,7 +121,7 @@ def build_assessment(
         no_pressure=shutdowns.no_pressure_today if shutdowns else (),
         assumptions=network.assumptions
         + rates.assumptions
-        + catalog.assumptions(diameter_m)
+        + (catalog.assumptions(diameter_m) if work_costs is None else ())
         + _minutes_notes(network, repair_hours)
         + _caveats(model)
         + (shutdowns.caveats if shutdowns else ()),

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -69,6 +69,11 @@ class BreakRates:
         factor = np.divide(curve, existing, out=np.ones(curve.shape), where=existing > 0)
         scaled = self.own_per_year * factor
         return np.where(own, scaled, curve * self.length_km).T
+
+    def fixed_at(self, diameter_m: Floats, per_year: Floats) -> "BreakRates":
+        """The rates of a changed network, whose pipes have these sizes and these breaks."""
+        unused = np.zeros(len(per_year))  # as every pipe has its own rate
+        return replace(self, today_m=diameter_m, length_km=unused, own_per_year=per_year)
 
     def new_per_km(self, diameter_m: Floats) -> Floats:
         if self.fitted is None:

@@ -13,7 +13,8 @@ from wdsrel.core.checks import require_choice, require_number
 from wdsrel.core.errors import InfeasibleError, InputError, InputWarning
 from wdsrel.core.wording import argument
 from wdsrel.design.performance import performance_table
-from wdsrel.design.problem.build import Formulation, formulate
+from wdsrel.design.problem.build import formulate
+from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.problem.size_rules import service_lines, size_rule_notes, widest_sizes
 from wdsrel.design.problem.sizes import offered_sizes
 from wdsrel.design.settings import DesignSettings, SearchSettings
@@ -171,10 +172,11 @@ def invest(
 
     works = {name: ordered_works(existing, state) for name, state in {"mix": best, **alone}.items()}
     currency = _currency(conditions, kinds, notes)
-    finished = _finished(found, best)
+    rates = found.rates.fixed_at(best.network.model.pipes.diameter_m, best.breaks)
+    finished = found.guard_of(best.network, best.consequences, best.breaks, workers=None)
     return Investment(
         before=before,
-        after=finished.assess(best.network),
+        after=found.offer.assess(best.network, best.consequences, rates),
         works=works["mix"],
         curves=_curves(works, existing),
         refused_loops=pd.DataFrame(refused, columns=list(RefusedLoop._fields)),
@@ -182,7 +184,7 @@ def invest(
         guarded=wants_guards and comparable,
         why_unguarded=_NOT_COMPARABLE if wants_guards and not comparable else "",
         harms=tuple(harm_check.harms(best.network)) if comparable else None,
-        performance=performance_table(guard.today, finished.guard(workers=None).today),
+        performance=performance_table(guard.today, finished.today),
         devices=tuple(network.pipes.index[network.model.devices]),
         budget=amount,
         objective=measure.objective,
@@ -272,17 +274,6 @@ def _currency(conditions: Conditions, kinds: Collection[str], notes: list[str]) 
         "They are taken as the same money."
     )
     return ""
-
-
-def _finished(found: Formulation, state: NetworkState) -> Formulation:
-    """With the works done, so that the network is measured just as the existing one was."""
-    rates = replace(
-        found.rates,
-        today_m=state.network.model.diameter_m[: len(state.breaks)],
-        length_km=np.zeros(len(state.breaks)),  # not used, as every pipe has its own rate
-        own_per_year=state.breaks,
-    )
-    return replace(found, network=state.network, consequences=state.consequences, rates=rates)
 
 
 def _curves(works: Mapping[str, pd.DataFrame], existing: NetworkState) -> pd.DataFrame:

@@ -106,8 +106,9 @@ def _accepted(
             break
         trial_m = diameter_m.copy()
         trial_m[[work.pipe for work in batch]] = [work.diameter_m for work in batch]
-        run = simulator.run(trial_m)
-        missed = limits.margins(run, trial_m) < 0
+        trial = replace(model.pipes, diameter_m=trial_m)
+        run = simulator.run(trial)
+        missed = limits.margins(run, trial) < 0
         resized = np.flatnonzero(trial_m != diameter_m)
         at_fault = np.intersect1d(limits.element[missed & limits.on_pipe], resized)
         meets_limits = run.converged and not missed.any()

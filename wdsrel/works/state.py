@@ -99,4 +99,4 @@ class Conditions:
         if not run.converged:
             return ["convergence"]
         limits = replace(self.limits, model=model)
-        return self.limits.misses(limits.margins(run, model.diameter_m[: model.pipe_count]))
+        return self.limits.misses(limits.margins(run, model.pipes))

@@ -15,9 +15,8 @@ from wdsrel.hydraulics.model import Model
 from wdsrel.network.hydrants import Hydrants
 from wdsrel.network.network import Network
 from wdsrel.reliability.consequences import Consequences
-from wdsrel.reliability.fire import protected_junctions
+from wdsrel.reliability.fire import customer_junctions
 from wdsrel.reliability.measures import repair_minutes, service_shares, with_low_pressure
-from wdsrel.reliability.rates import BreakRates
 
 OUTAGES, CUSTOMER_OUTAGES, MINUTES = (
     "hydraulic_outages_per_year",
@@ -67,7 +66,7 @@ class Verdict:
 
 def mean_water_age_hours(model: Model) -> float:
     """The volume of the pipes over the mean demand. Tanks and modelling devices are left out."""
-    pipes = np.flatnonzero(~model.devices)
+    pipes = np.flatnonzero(~model.devices & model.pipes.laid)
     demand = model.mean_demand_m3s.clip(0).sum() * model.demand_multiplier
     volume = area(model.diameter_m[pipes]) @ model.length_m[pipes]
     return float(volume / demand / 3600) if demand else np.nan
@@ -80,7 +79,7 @@ class Guard:
         self,
         network: Network,
         consequences: Consequences,
-        rates: BreakRates,
+        breaks: Floats,
         hydrants: Hydrants | None,
         duration_s: int,
         min_pressure_m: float,
@@ -88,7 +87,7 @@ class Guard:
         workers: int | None,
     ) -> None:
         model, isolations = network.model, consequences.isolations
-        self._network, self._consequences, self._rates = network, consequences, rates
+        self._network, self._consequences, self._breaks = network, consequences, breaks
         self.repair_minutes = repair_minutes(repair_hours)
         # Without a tank to run dry, the peak hour is the worst of a repair.
         repair_s = round(3600 * (repair_hours or 0)) if model.has_tanks else 0
@@ -103,7 +102,7 @@ class Guard:
         )
         self._hydrants = None
         if hydrants is not None and len(hydrants):
-            customers = protected_junctions(network, isolations)
+            customers = customer_junctions(network)
             self._hydrants = HydrantGuard(
                 model, isolations, duration_s, hydrants, customers, workers
             )
@@ -114,36 +113,57 @@ class Guard:
         if self._hydrants is not None:
             self._hydrants.measure_today()
         hydrants = self._hydrants.today if self._hydrants else None
-        return self._verdict(self._network.model, self._shutdowns.today, hydrants)
+        model, shutdowns = self._network.model, self._shutdowns.today
+        return self._verdict(model, self._consequences, self._breaks, shutdowns, hydrants)
+
+    def require_hydrants(self, best: Model) -> Mask:
+        """From now on, each hydrant must pass if it does today or in `best`. Returns those."""
+        assert self._hydrants is not None
+        assert self.today.hydrants is not None
+        isolations = self._layout(best).isolations
+        chosen = self.today.hydrants.passes | self._hydrants.check(best, None, isolations).passes
+        self._hydrants.require(chosen)
+        return chosen
 
     def check(
         self,
         design: Model,
+        breaks: Floats | None = None,
         watches: Watches | None = None,
         *,
         guard_shutdowns: bool = True,
         test_hydrants: bool = True,
         price_service: bool = False,
     ) -> Verdict:
-        """The existing pipes, resized. With `watches`, the near cases are linearised."""
-        today = self.today
-        unchanged = np.array_equal(design.diameter_m, today.model.diameter_m)
+        """The same pipes in other states. With `watches`, the near cases are linearised.
+
+        Without the design's own `breaks`, its measures are of no use.
+        """
+        today, layout = self.today, self._layout(design)
+        breaks = self._breaks if breaks is None else breaks
+        unchanged = not design.pipes.differ_from(today.model.pipes).any()
         if watches is None and unchanged:
-            return today
-        shutdowns = self._shutdowns.check(
-            design,
-            watches.segments if watches else None,
-            enforce=guard_shutdowns,
-            price_service=price_service,
-        )
+            return replace(today, breaks=breaks)
+        shutdowns = ShutdownFindings()
+        if watches is None or guard_shutdowns or price_service:
+            shutdowns = self._shutdowns.check(
+                design,
+                watches.segments if watches else None,
+                isolations=layout.isolations,
+                enforce=guard_shutdowns,
+                price_service=price_service,
+            )
         hydrants = None
         if self._hydrants is not None and test_hydrants:
-            hydrants = self._hydrants.check(design, watches.hydrants if watches else None)
+            watch = watches.hydrants if watches else None
+            hydrants = self._hydrants.check(design, watch, layout.isolations)
         if unchanged and today.per_break:
             # Solved in another order, the existing network must not come out worse than itself.
             shutdowns = replace(shutdowns, worse=[], effects=today.shutdowns.effects)
-            hydrants = hydrants and replace(hydrants, worse=[])
-        return self._verdict(design, shutdowns, hydrants)
+            if hydrants and self._hydrants and today.hydrants:
+                failing = self._hydrants.required & ~today.hydrants.passes
+                hydrants = replace(hydrants, worse=np.flatnonzero(failing).tolist())
+        return self._verdict(design, layout, breaks, shutdowns, hydrants)
 
     def harms(self, network: Network, consequences: Consequences) -> list[str]:
         """What gets worse in a network that has more valves, more pipes or other sizes."""
@@ -164,7 +184,7 @@ class Guard:
         today, after = self.today.shutdowns, design.shutdowns
         if today.shortfall_m3s is None:
             return None
-        segments = np.unique(self._consequences.pipe_segment)
+        segments = np.unique(self._consequences.pipe_segment[design.model.pipes.laid])
         old = today.shortfall_m3s[segments]
         new = old * np.nan if after.shortfall_m3s is None else after.shortfall_m3s[segments]
         columns = {"today_m3s": old, "design_m3s": new}
@@ -187,12 +207,22 @@ class Guard:
             index=pd.Index([design.model.node_ids[node] for node in listed.nodes], name="node"),
         )
 
+    def _layout(self, design: Model) -> Consequences:
+        if np.array_equal(design.pipes.laid, self._network.model.pipes.laid):
+            return self._consequences
+        return Consequences.of(design, self._network.layer.ends)
+
     def _verdict(
-        self, model: Model, shutdowns: ShutdownFindings, hydrants: HydrantFindings | None
+        self,
+        model: Model,
+        layout: Consequences,
+        breaks: Floats,
+        shutdowns: ShutdownFindings,
+        hydrants: HydrantFindings | None,
     ) -> Verdict:
         per_break = {}
         if shutdowns.effects is not None:
-            found = with_low_pressure(self._consequences, shutdowns.effects)
+            found = with_low_pressure(layout, shutdowns.effects)
             minutes = self.repair_minutes * service_shares(self._network, found)
             by_segment: dict[str, np.ndarray] = {
                 OUTAGES: found.cut_set,
@@ -200,5 +230,4 @@ class Guard:
                 MINUTES: minutes,
             }
             per_break = {name: 1.0 * own[found.pipe_segment] for name, own in by_segment.items()}
-        breaks = self._rates.per_year(model.diameter_m[: model.pipe_count])
         return Verdict(model, shutdowns, hydrants, breaks, per_break)

@@ -54,7 +54,8 @@ class HydrantGuard:
     ) -> None:
         self.hydrants = hydrants
         self._model, self._isolations, self._duration_s = model, isolations, duration_s
-        self._protected, self._workers = customers, workers
+        self._customers, self._protected, self._workers = customers, customers, workers
+        self.required = np.zeros(len(hydrants), dtype=bool)
         self._flow_m3s = hydrants.required_m3s.copy()
         self._target_m = np.full(len(hydrants), hydrants.residual_m + _SAFETY_M)
         self.today = HydrantFindings()
@@ -62,8 +63,9 @@ class HydrantGuard:
     def measure_today(self) -> None:
         hydrants, residual = self.hydrants, self.hydrants.residual_m
         self.today = today = self._all_passing()
-        with self._open(self._model) as tests:
-            self._protected = self._protected & (_static_m(tests) >= residual)
+        with self._open(self._model, self._isolations) as tests:
+            self._protected = self._customers & (_static_m(tests) >= residual)
+            self._protected_today = self._protected
 
             def test(own: HydrantTests, at: int) -> None:
                 node, required = int(hydrants.nodes[at]), hydrants.required_m3s[at]
@@ -86,7 +88,16 @@ class HydrantGuard:
             else:
                 self._flow_m3s[:] = today.passes[:] = today.passes_at_hydrant[:] = 0
 
-    def check(self, design: Model, watch: Watch | None = None) -> HydrantFindings:
+    def require(self, chosen: Mask) -> None:
+        """From now on these must pass, whatever they give today."""
+        self.required = chosen
+        mended = chosen & ~self.today.passes
+        self._flow_m3s[mended] = self.hydrants.required_m3s[mended]
+        self._target_m[mended] = self.hydrants.residual_m + _SAFETY_M
+
+    def check(
+        self, design: Model, watch: Watch | None = None, isolations: Isolations | None = None
+    ) -> HydrantFindings:
         """With a `watch`, the near cases are linearised."""
         hydrants, residual, found = self.hydrants, self.hydrants.residual_m, self._all_passing()
 
@@ -104,11 +115,13 @@ class HydrantGuard:
             found.passes_at_hydrant[at], found.passes[at] = there >= residual, anywhere >= residual
             return worse, spare_m
 
-        with self._open(design) as tests:
+        with self._open(design, isolations or self._isolations) as tests:
             if not tests.converged:
                 found.passes[:] = found.passes_at_hydrant[:] = False
                 return replace(found, worse=np.flatnonzero(self._flow_m3s).tolist())
             static = _static_m(tests)
+            # As in `fire`, a customer whom the design lifts above the residual must stay there.
+            self._protected = self._protected_today | (self._customers & (static >= residual))
             cases = sorted({*(watch or ()), *self._doubtful(tests)})
             outcomes = dict(zip(cases, self._each(tests, cases, test), strict=True))
             found.worse = [at for at, (worse, _) in outcomes.items() if worse]
@@ -137,8 +150,8 @@ class HydrantGuard:
         passing = np.ones(len(self.hydrants), dtype=bool)
         return HydrantFindings(passes_at_hydrant=passing, passes=passing.copy())
 
-    def _open(self, model: Model) -> contextlib.closing[HydrantTests]:
-        scenario = fire_scenario(model, self._isolations, self._duration_s)
+    def _open(self, model: Model, isolations: Isolations) -> contextlib.closing[HydrantTests]:
+        scenario = fire_scenario(model, isolations, self._duration_s)
         return contextlib.closing(HydrantTests(model, scenario))
 
     def _each(
@@ -172,7 +185,9 @@ class HydrantGuard:
         return pressures[node], pressures[self._protected].min(initial=pressures[node])
 
     def _margins(self, at: int, pressures: Floats) -> Floats:
-        counted = self._protected & self.today.passes[at]
+        counted = self._protected_today & self.today.passes[at]
+        if self.required[at]:
+            counted |= self._protected
         counted[self.hydrants.nodes[at]] = True
         return np.where(counted, pressures - self._target_m[at], np.inf)
 

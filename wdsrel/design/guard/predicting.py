@@ -10,9 +10,10 @@ from wdsrel.design.guard.guard import MINUTES, Verdict
 from wdsrel.design.guard.slopes import Limit
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.predicted import PredictedLimits
+from wdsrel.hydraulics.sensitivity import DIAMETER_POWER
 
-# Resistance goes as the diameter to minus this power, near enough for all three headloss formulas.
-_DIAMETER_POWER = 4.87
+# A new pipe's flow grows as about this power of its diameter, as the pipes around it hold it back.
+_NEW_FLOW_POWER = 1.3
 # One per cent of a measure counts as this many metres of pressure.
 _METRES_PER_PERCENT = 1.0
 _BREAKS, _CHANGES = 1, 2
@@ -32,6 +33,9 @@ class Predictor:
         self._problem, self._breaks, self._today = problem, breaks, today
         self._pipe_segment, self._repair_minutes = pipe_segment, repair_minutes
 
+    def breaks_of(self, choice: Ints) -> Floats:
+        return self._breaks[self._problem.pipes, choice[self._problem.leader]]
+
     def limits(
         self,
         choice: Ints,
@@ -42,7 +46,7 @@ class Predictor:
         overshoot_m: float = 0.0,
         charge: float = 0.0,
         service: bool = False,
-        refuted: Sequence[Verdict] = (),
+        refuted: Sequence[tuple[Ints, Verdict]] = (),
     ) -> PredictedLimits:
         """The limits about the design `choice`.
 
@@ -60,7 +64,7 @@ class Predictor:
         service
             Whether the minutes lost to low pressure add to the objective.
         refuted
-            Verdicts on other designs. Their worse cases become limits too, so none is tried again.
+            Other designs, with verdicts. Their worse cases become limits too, so none recurs.
         """
         problem, count = self._problem, len(choice)
         sizes = choice[problem.leader]
@@ -76,8 +80,8 @@ class Predictor:
                     elif case in worse and margin < overshoot_m:
                         margin -= overshoot_m
                     rows.append(Limit(limit.subject, margin, limit.pipes, limit.slopes, price))
-        for other in refuted:
-            rows += _worse_limits(other, verdict, rigidity)
+        for other, its_verdict in refuted:
+            rows += self._worse_limits(other[problem.leader], its_verdict, sizes, rigidity)
         every = np.arange(count)
         mended = np.isin(self._pipe_segment, verdict.shutdowns.worse)
         for name, most in ceilings.items() if verdict.per_break else ():
@@ -96,9 +100,8 @@ class Predictor:
             rows.append(Limit(-1, margin, every + _BREAKS * count, -minutes, 1.0))
         if charge:
             rows.append(Limit(-1, 0.0, every + _CHANGES * count, -np.ones(count), charge))
-        ratio = problem.diameter_m[every, sizes, None] / problem.diameter_m
         figures = [
-            (ratio ** (_DIAMETER_POWER * rigidity) - 1) / rigidity,
+            self._resistances(sizes, rigidity),
             self._breaks - self._breaks[every, sizes, None],
             np.abs(np.arange(problem.allowed.shape[1]) - sizes[:, None]),
         ]
@@ -113,19 +116,31 @@ class Predictor:
         margins, prices = ([getattr(row, name) for row in rows] for name in ("margin", "price"))
         return PredictedLimits(np.array(margins), slopes, np.array(figures), np.array(prices))
 
+    def _resistances(self, sizes: Ints, rigidity: float) -> Floats:
+        """By pipe and column: what a limit's slopes are multiplied by, about these sizes."""
+        problem, states = self._problem, self._problem.states
+        now = problem.pipes, sizes
+        ratio = problem.equivalent_m[now][:, None] / problem.equivalent_m
+        built = (
+            states.laid * (states.diameter_m / states.diameter_m[now][:, None]) ** _NEW_FLOW_POWER
+        )
+        rise = (ratio ** (DIAMETER_POWER * rigidity) - 1) / rigidity
+        return np.where(states.laid[now][:, None], rise, built)
 
-def _worse_limits(other: Verdict, about: Verdict, rigidity: float) -> list[Limit]:
-    """Another design's missed limits, restated about a safe design, which must meet them."""
-    count = about.model.pipe_count
-    ratio = (other.model.diameter_m[:count] / about.model.diameter_m[:count]) ** (
-        _DIAMETER_POWER * rigidity
-    )
-    found = []
-    for findings in filter(None, (other.shutdowns, other.hydrants)):
-        for case in findings.worse:
-            for limit in findings.limits.get(case, ()):
-                if limit.margin < 0 and np.isinf(limit.price):
-                    own = ratio[limit.pipes]
-                    margin = limit.margin + float(limit.slopes @ (own - 1)) / rigidity
-                    found.append(Limit(-1, max(margin, 0.0), limit.pipes, limit.slopes * own))
-    return found
+    def _worse_limits(
+        self, sizes: Ints, verdict: Verdict, about: Ints, rigidity: float
+    ) -> list[Limit]:
+        """Another design's missed limits, restated about a safe design, which must meet them."""
+        pipes, laid = self._problem.pipes, self._problem.states.laid
+        change = self._resistances(sizes, rigidity)[pipes, about]
+        scale = np.where(laid[pipes, sizes], 1 + rigidity * change, 1.0)
+        scale[laid[pipes, sizes] != laid[pipes, about]] = 0
+        found = []
+        for findings in filter(None, (verdict.shutdowns, verdict.hydrants)):
+            for case in findings.worse:
+                for limit in findings.limits.get(case, ()):
+                    if limit.margin < 0 and np.isinf(limit.price):
+                        margin = limit.margin + float(limit.slopes @ change[limit.pipes])
+                        slopes = limit.slopes * scale[limit.pipes]
+                        found.append(Limit(-1, max(margin, 0.0), limit.pipes, slopes))
+        return found

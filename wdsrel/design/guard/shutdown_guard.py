@@ -94,7 +94,9 @@ class _Check:
         # The existing segment that each one is a part of; -1 for a new pipe's.
         self._part_of = np.full(isolations.count, -1)
         self._part_of[isolations.segment[old]] = guard.isolations.segment[old]
-        self._breakable = np.unique(isolations.segment[nodes:][: model.pipe_count])
+        self._breakable = np.unique(
+            isolations.segment[nodes:][: model.pipe_count][model.pipes.laid]
+        )
 
     def run(self) -> tuple[ShutdownFindings, dict[int, Outcome]]:
         guard, model = self._guard, self._model
@@ -149,7 +151,8 @@ class _Check:
             return segments.tolist()
         doubtful = shutdowns.doubtful(segments.tolist(), self._customers.watched, _RESERVE)
         unproven = segments[if_harmless_m3s[segments] > self._allowed[segments]].tolist()
-        return sorted({*doubtful, *unproven, *(self._watch or ())})
+        watched = np.intersect1d(list(self._watch or ()), segments).astype(int).tolist()
+        return sorted({*doubtful, *unproven, *watched})
 
     def _outcome(self, segment: int, shutdown: Shutdown, found: Delivery) -> Outcome:
         wet = self._limits.keeping_supply(shutdown)

@@ -1,6 +1,6 @@
 """How a pressure or a shortfall in one shutdown or fire depends on each pipe's resistance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ _NEGLIGIBLE = 1e-4
 @dataclass(frozen=True, eq=False)
 class Limit:
     """A margin, and its change for each relative rise in the resistance of some pipes.
+
+    For a candidate that is not built, the slope is the change from building it at its nominal size.
 
     `subject` is a junction, or -1 for a sum over junctions. With a `price`, the margin may be
     negative, and each unit of that takes this share of the customers' service.
@@ -34,6 +36,7 @@ class Slopes:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._equations = Equations(model, regulators_of(model))
+        self._unbuilt = np.flatnonzero(~model.pipes.laid[: model.pipe_count - model.twin_count])
 
     def of(
         self, instant: Instant, on_heads: Floats, outflow_slope: Floats | None = None
@@ -46,7 +49,7 @@ class Slopes:
         regulating = instant.regulating[self._equations.regulators]
         linear = Linearisation(
             self._equations,
-            model.diameter_m[:count],
+            model.pipes,
             instant.head_m,
             instant.flow_m3s,
             regulating,
@@ -56,6 +59,9 @@ class Slopes:
         across = adjoint[self._equations.start[:count]] - adjoint[self._equations.end[:count]]
         headloss = instant.head_m[model.start[:count]] - instant.head_m[model.end[:count]]
         headloss[instant.flow_m3s[:count] == 0] = 0
+        if (unbuilt := self._unbuilt).size:
+            built = replace(model.pipes[unbuilt], laid=np.ones(len(unbuilt), dtype=bool))
+            headloss[unbuilt] = linear.sources(unbuilt, built)
         found: list[tuple[Ints, Floats]] = []
         for slopes in across.T * (linear.conductance[:count] * headloss):
             pipes = np.flatnonzero(np.abs(slopes) > _NEGLIGIBLE * np.abs(slopes).sum())

@@ -8,8 +8,10 @@ from scipy import sparse
 
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.design.problem.lower_bound import Relaxation, relax
+from wdsrel.design.problem.outages import Outages
 from wdsrel.hydraulics.limits import Kind, Rows
 from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.io.fingerprint import fingerprint
 
@@ -25,6 +27,17 @@ class Check:
     scenario: Scenario
     rows: Rows
 
+    def on(self, model: Model) -> "Check":
+        """The same check on a model that has the same nodes, and some of the links."""
+        position = {name: link for link, name in enumerate(model.link_ids)}
+        moved = np.array([position.get(name, -1) for name in self.rows.model.link_ids])
+        rows = self.rows.only(~self.rows.on_pipes(moved < 0))
+        element = np.where(rows.on_pipe, moved[rows.element * rows.on_pipe], rows.element)
+        links = tuple((int(moved[link]), *state) for link, *state in self.scenario.moment.links)
+        moment = replace(self.scenario.moment, links=links)  # type: ignore[arg-type]
+        rows = replace(rows, model=model, element=element)
+        return Check(self.name, replace(self.scenario, moment=moment), rows)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -34,17 +47,28 @@ class Problem:
     value is outages a year and the weight is cost. A *choice* is a column index for each pipe.
     `start` is today's design, or the nearest that is allowed. The first check is the file's own
     simulation. A pipe in a group takes its `leader`'s size, and its value and weight count there.
+    `states` and `equivalent_m` are as in `Choices`.
+
+    Where a new pipe changes who is cut off, the table of outages is only an estimate, and
+    `exact_value` or `exact_weight` counts them.
     """
 
     model: Model
     checks: tuple[Check, ...]
-    diameter_m: Floats
+    states: PipeStates
+    equivalent_m: Floats
     allowed: Mask
     leader: Ints
     value: Floats
     weight: Floats
     capacity: float
     start: Ints
+    exact_value: Outages | None = None
+    exact_weight: Outages | None = None
+
+    @property
+    def diameter_m(self) -> Floats:
+        return self.states.diameter_m
 
     @property
     def rows(self) -> Rows:
@@ -56,9 +80,9 @@ class Problem:
 
     def without_device_velocities(self) -> "Problem":
         """The speed in a modelling device means nothing, and in a 1 mm dummy it is mostly noise."""
-        rows = self.rows
-        in_device = rows.on_pipe & self.model.devices[rows.element * rows.on_pipe]
-        first = replace(self.checks[0], rows=rows.only(~in_device))
+        first = replace(
+            self.checks[0], rows=self.rows.only(~self.rows.on_pipes(self.model.devices))
+        )
         return replace(self, checks=(first, *self.checks[1:]))
 
     @cached_property
@@ -88,7 +112,7 @@ class Problem:
             (check.scenario, check.rows.kind, check.rows.element, check.rows.limit.round(4))
             for check in self.checks
         ]
-        tables = (self.diameter_m, self.allowed, self.leader, self.value, self.weight, self.start)
+        tables = (self.states, self.allowed, self.leader, self.value, self.weight, self.start)
         return fingerprint(self.model.text, tables, np.array(self.capacity), checks)
 
     def misses(self, margin: Floats) -> list[str]:
@@ -113,6 +137,22 @@ class Problem:
         return relax(self.value, self.weight, self.allowed, self.capacity)
 
     @cached_property
+    def least_tables(self) -> tuple[Floats, Floats]:
+        """Values and weights whose sums no design's are below."""
+        return (
+            self.exact_value.least if self.exact_value else self.value,
+            self.exact_weight.least if self.exact_weight else self.weight,
+        )
+
+    @cached_property
+    def knapsack_bound(self) -> float:
+        return relax(*self.least_tables, self.allowed, self.capacity).bound
+
+    @cached_property
+    def largest(self) -> Ints:
+        return (self.allowed * np.arange(self.allowed.shape[1])).argmax(axis=1)
+
+    @cached_property
     def size_rank(self) -> Ints:
         """Each size's position among its pipe's allowed sizes."""
         return self.allowed.cumsum(axis=1) - 1
@@ -120,10 +160,20 @@ class Problem:
     def diameters(self, choice: Ints) -> Floats:
         return self.diameter_m[self.pipes, choice[self.leader]]
 
+    def pipe_states(self, choice: Ints) -> PipeStates:
+        return self.states[self.pipes, choice[self.leader]]
+
+    def design(self, choice: Ints) -> Model:
+        return self.model.with_pipes(self.pipe_states(choice))
+
     def total_value(self, choice: Ints) -> float:
+        if self.exact_value:
+            return self.exact_value.total(choice)
         return float(self.value[self.pipes, choice].sum())
 
     def total_weight(self, choice: Ints) -> float:
+        if self.exact_weight:
+            return self.exact_weight.total(choice)
         return float(self.weight[self.pipes, choice].sum())
 
     def spare(self, choice: Ints) -> float:
@@ -133,11 +183,3 @@ class Problem:
     def overspending(self, spare: float) -> float:
         """A violation on the scale of the limits."""
         return max(-spare, 0.0) / (abs(self.capacity) or 1.0) * _OVERSPENDING_WEIGHT
-
-    def nearest(self, diameter_m: Floats) -> Ints:
-        return nearest_choice(self.diameter_m, self.allowed, diameter_m)
-
-
-def nearest_choice(table_m: Floats, allowed: Mask, diameter_m: Floats) -> Ints:
-    """The allowed choice closest to these diameters."""
-    return np.where(allowed, np.abs(np.log(table_m / diameter_m[:, None])), np.inf).argmin(axis=1)

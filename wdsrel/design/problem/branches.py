@@ -19,6 +19,7 @@ def fixed_flow_pipes(model: Model) -> Mask:
     graph = nx.MultiGraph()
     # Demand-driven, a valve that is set to 0 may still pass water.
     shut = model.always_closed & (model.link_kind <= LinkKind.PUMP)
+    shut[list(model.candidates)] = False
     for link in np.flatnonzero(~shut).tolist():
         graph.add_edge(int(model.start[link]), int(model.end[link]), key=link)
     # Water can also come and go at these nodes, so each is joined to the outside, twice over.
@@ -27,7 +28,7 @@ def fixed_flow_pipes(model: Model) -> Mask:
     fixed = np.zeros(len(model.link_ids), dtype=bool)
     for u, v in nx.bridges(graph, root=outside):
         fixed[next(iter(graph[u][v]))] = True
-    return (fixed & (model.link_kind <= LinkKind.PIPE))[: model.pipe_count]
+    return (fixed & (model.link_kind <= LinkKind.PIPE))[: model.pipe_count] & model.pipes.laid
 
 
 def possible_sizes(rows: Rows, today: Run, diameter_m: Floats) -> Mask:

@@ -11,6 +11,7 @@ from wdsrel.core.arrays import Floats, Ints
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.predicted import PredictedLimits
 from wdsrel.hydraulics.limits import Rows
+from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.simulator import Run, Simulator
 
 # The violation of a design that does not converge, which ranks it below all others.
@@ -80,13 +81,13 @@ class Evaluator:
     def evaluate(self, choice: Ints, *, give_up_at: float = math.inf) -> Trial:
         """Simulate a choice, up to the first step that misses a limit by over `give_up_at`."""
         problem, began = self.problem, time.monotonic()
-        diameter_m, margin = problem.diameters(choice), np.full(problem.row_starts[-1], np.inf)
+        states, margin = problem.pipe_states(choice), np.full(problem.row_starts[-1], np.inf)
         runs, violation = [], problem.overspending(problem.spare(choice))
         for simulator, check, start in zip(
             self.simulators, problem.checks, problem.row_starts, strict=False
         ):
-            runs.append(_run(simulator, check.rows, diameter_m, give_up_at))
-            own = margin[start : start + len(check.rows)] = check.rows.margins(runs[-1], diameter_m)
+            runs.append(_run(simulator, check.rows, states, give_up_at))
+            own = margin[start : start + len(check.rows)] = check.rows.margins(runs[-1], states)
             if not runs[-1].converged:
                 violation = _UNSOLVED
                 break
@@ -107,10 +108,10 @@ def meets_limits(problem: Problem, choice: Ints) -> bool:
         return evaluator.evaluate(choice).feasible
 
 
-def _run(simulator: Simulator, rows: Rows, diameter_m: Floats, give_up_at: float) -> Run:
+def _run(simulator: Simulator, rows: Rows, states: PipeStates, give_up_at: float) -> Run:
     def decided(head_m: Floats, flow_m3s: Floats) -> bool:
-        now = rows.quantities(head_m[None], flow_m3s[None], diameter_m)
+        now = rows.quantities(head_m[None], flow_m3s[None], states.diameter_m)
         margin = ((now - rows.limit) * rows.scale)[rows.decided_by_one_step]
         return bool(margin.min(initial=0) < -give_up_at)
 
-    return simulator.run(diameter_m, decided if give_up_at < math.inf else None)
+    return simulator.run(states, decided if give_up_at < math.inf else None)

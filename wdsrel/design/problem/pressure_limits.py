@@ -16,6 +16,7 @@ MIN_PRESSURE = Column(
 _MAX_PRESSURE = Column(
     "max_pressure", "(maximum_pressure|max_head|pmax)(_head.*)?", PRESSURE_UNITS, required=False
 )
+_EXEMPT = Column("exempt", required=False)
 
 
 def pressure_limits(
@@ -31,14 +32,20 @@ def pressure_limits(
         return low, high
     table = read_table(
         source,
-        [Column("node", NODE_HEADER), MIN_PRESSURE, _MAX_PRESSURE],
+        [Column("node", NODE_HEADER), MIN_PRESSURE, _MAX_PRESSURE, _EXEMPT],
         "node limits",
         no_spare_columns=True,
     )
-    if "min_pressure" not in table and "max_pressure" not in table:
-        raise InputError(f"{table.name}: the node limits need min_pressure_m or max_pressure_m")
+    if len(table.positions) < 2:
+        raise InputError(
+            f"{table.name}: the node limits need min_pressure_m, max_pressure_m or exempt"
+        )
     nodes = table.lookup("node", model.node_ids[:count], "junction")
     table.require_unique("node", nodes.tolist())
+    exempt = table.switches("exempt") == 1
+    for row in np.flatnonzero(exempt & ~np.isnan(table.optional_numbers("min_pressure")))[:1]:
+        raise table.error(int(row), "a node that is exempt can have no minimum pressure")
+    low[nodes[exempt]] = np.nan
     for column, limits in (("min_pressure", low), ("max_pressure", high)):
         given = table.optional_numbers(column)
         limits[nodes] = np.where(np.isnan(given), limits[nodes], given)

@@ -1,5 +1,7 @@
 """Resize any number of pipes at once by price alone, then take back the changes that did harm."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
@@ -44,7 +46,8 @@ class BulkResize:
         peak = np.abs(np.vstack([run.flow_m3s for run in origin.runs])[:, : len(pipes)]).max(
             axis=0
         )[:, None]
-        headloss = resistance(model, pipes, problem.diameter_m, peak) * peak ** exponent(model)
+        alike = replace(model.pipes[:, None], diameter_m=problem.equivalent_m)
+        headloss = resistance(model, pipes, alike, peak) * peak ** exponent(model)
         change = headloss - headloss[pipes, origin.choice[problem.leader, None]]
         self._headloss_change = np.where(change > 0, change, -change / rng.choice(_FALL_DISCOUNTS))
         harmless = self._headloss_change < 10 ** rng.uniform(*_HARMLESS_LOG_M)
@@ -52,7 +55,8 @@ class BulkResize:
         speed = own_peak / area(problem.diameter_m)
         for kind, sense in ((Kind.MAX_VELOCITY, -1), (Kind.MIN_VELOCITY, 1)):
             limited, limit = rows.element[rows.kind == kind], rows.limit[rows.kind == kind, None]
-            harmless[limited] &= sense * (speed[limited] - limit) >= _VELOCITY_MARGIN * limit
+            clears = sense * (speed[limited] - limit) >= _VELOCITY_MARGIN * limit
+            harmless[limited] &= clears | ~problem.states.laid[limited]
         np.logical_and.at(options, problem.leader, harmless)
         self._options = options
         self._violation = np.inf

@@ -70,7 +70,7 @@ class ResilienceTask:
             trial = search.evaluator.evaluate(choice)
             count += 1
             index = (
-                resilience.index(trial.run, problem.diameters(choice))
+                resilience.index(trial.run, problem.pipe_states(choice))
                 if trial.converged
                 else -np.inf
             )
@@ -99,17 +99,17 @@ class ResilienceTask:
         problem, run, choice = search.problem, trial.run, trial.choice
         near = np.abs(problem.size_rank - problem.size_rank[problem.pipes, choice][:, None])
         pipes, sizes = np.nonzero(problem.allowed & (near > 0) & (near <= _REACH))
-        diameter_m, new_m = problem.diameters(choice), problem.diameter_m[pipes, sizes]
+        states, new = problem.pipe_states(choice), problem.states[pipes, sizes]
         step, demand, surplus, available = resilience.balance(run)
         instant = Linearisation(
-            search.equations, diameter_m, run.head_m[step], run.flow_m3s[step], run.regulating[step]
+            search.equations, states, run.head_m[step], run.flow_m3s[step], run.regulating[step]
         )
-        on_heads = np.append((resilience.weights(diameter_m) * demand)[: search.equations.size], 0)[
+        on_heads = np.append((resilience.weights(states) * demand)[: search.equations.size], 0)[
             :, None
         ]
         slope = instant.gradients(on_heads, np.zeros((len(instant.flow), 1)), pipes)[:, 0]
-        power: Floats = slope * instant.sources(pipes, new_m) + resilience.reweighting(
-            diameter_m, pipes, new_m, surplus
+        power: Floats = slope * instant.sources(pipes, new) + resilience.reweighting(
+            states, pipes, new, surplus
         )
         gain = power / available - self.price * (
             problem.value[pipes, sizes] - problem.value[pipes, choice[pipes]]

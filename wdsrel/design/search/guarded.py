@@ -286,6 +286,7 @@ class GuardedSearch:
     def _limits(self, about: Checked, rigidity: float, overshoot_m: float = 0.0) -> PredictedLimits:
         service = self._rules.service
         charge = self._course.charge * about.design.value / len(self._problem.free)
+        refuted = [(own.design.choice, own.verdict) for own in self._refuted]
         return self._predictor.limits(
             about.design.choice,
             about.verdict,
@@ -294,7 +295,7 @@ class GuardedSearch:
             overshoot_m=overshoot_m,
             charge=charge if service else 0.0,
             service=service,
-            refuted=[own.verdict for own in self._refuted] if about is self.safe else (),
+            refuted=refuted if about is self.safe else (),
         )
 
     def _check(self, choice: Ints) -> Checked:
@@ -307,7 +308,7 @@ class GuardedSearch:
         )
         if found.design.feasible and (not self.safe or found.design.rank < self.safe.design.rank):
             self.safe = found
-        elif self._rules.shutdowns and not found.verdict.safe:
+        elif (self._rules.shutdowns or self._rules.hydrants) and not found.verdict.safe:
             self._refuted = [*self._refuted, found][-_MOST_REFUTED:]
         self.progress.record(found.design if found.design.feasible else None, 1)
         return found
@@ -318,7 +319,8 @@ class GuardedSearch:
         evaluator.predicted = None
         design = evaluator.evaluate(choice).candidate()
         verdict = self._guard.check(
-            problem.model.with_diameters(problem.diameters(choice)),
+            problem.design(choice),
+            self._predictor.breaks_of(choice),
             watches,
             guard_shutdowns=rules.shutdowns,
             test_hydrants=rules.hydrants,

@@ -1,7 +1,6 @@
 """One prediction over all of a problem's loading cases, for moves of pipes or of groups."""
 
 import numpy as np
-from scipy import sparse
 
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.design.problem.arrays import Problem
@@ -17,11 +16,11 @@ class Prediction:
     """Rows are numbered as in a trial's margins: each check in turn, then the predicted limits."""
 
     def __init__(self, problem: Problem, equations: Equations, trial: Trial) -> None:
-        self._problem, diameter_m = problem, problem.diameters(trial.choice)
+        self._problem, states = problem, problem.pipe_states(trial.choice)
         self._starts = problem.row_starts
         margins = np.split(trial.margin, self._starts[1:])
         self._parts = [
-            Response(equations, check.rows, run, diameter_m, margin)
+            Response(equations, check.rows, run, states, margin)
             for check, run, margin in zip(problem.checks, trial.runs, margins, strict=False)
         ]
         self._predicted, self._sizes = trial.predicted, trial.choice[problem.leader]
@@ -33,12 +32,12 @@ class Prediction:
 
     def consider(self, pipes: Ints, sizes: Ints) -> None:
         """Set the moves that `effects` and `change` speak of. A group moves with its leader."""
-        diameter_m = self._problem.diameter_m[pipes, sizes]
+        table = self._problem.states
         if self._problem.grouped:
-            self._move_of, pipes = self._problem.members[pipes].nonzero()
-            diameter_m, sizes = diameter_m[self._move_of], sizes[self._move_of]
+            move_of, pipes = self._problem.members[pipes].nonzero()
+            self._move_of, sizes = move_of, sizes[move_of]
         for part in self._parts:
-            part.consider(pipes, diameter_m)
+            part.consider(pipes, table[pipes, sizes])
         if self._predicted is not None:
             self._figure_changes = self._predicted.moves(self._sizes, pipes, sizes)
 
@@ -51,8 +50,7 @@ class Prediction:
         effect = np.vstack(blocks)[np.argsort(np.argsort(owner, kind="stable"))]
         if self._move_of is None:
             return effect
-        each = np.arange(len(self._move_of))
-        return effect @ sparse.csr_array((np.ones(len(each)), (each, self._move_of)))
+        return np.add.reduceat(effect, np.flatnonzero(np.diff(self._move_of, prepend=-1)), axis=1)
 
     def change(self, amounts: Floats) -> Floats:
         """The change in every row's margin when each move is made by its amount, 0 to 1."""

@@ -65,7 +65,7 @@ class Search:
 
     def run(self, problem: Problem, warm_starts: Sequence[Ints] = ()) -> SearchProgress:
         """Search until a limit or a stall."""
-        progress = self.new_progress(problem.relaxation.bound)
+        progress = self.new_progress(problem.knapsack_bound)
         journal = None
         try:
             with self.open_workers(problem, progress.failures) as workers:
@@ -139,7 +139,7 @@ def _begin(
     if guided:
         attempt(problem.relaxation.choice)
     if progress.best is not None and not progress.best.feasible:
-        attempt(problem.nearest(problem.diameter_m[:, -1]))
+        attempt(problem.largest)
     return state
 
 
@@ -168,7 +168,7 @@ def undo_idle_changes(local: LocalSearch, progress: SearchProgress) -> None:
         choice[group] = problem.start[group]
         trial: Candidate = local.evaluator.evaluate(choice, give_up_at=0).candidate()
         progress.record(trial, 1)
-        if trial.feasible:
+        if trial.feasible and trial.value <= best.value * (1 + 1e-12):
             progress.best = best = trial
         elif len(group) > 1:
             pending += np.array_split(group, 2)
