@@ -9,7 +9,6 @@ import pytest
 from support import CASES, SAMPLE_TEXT, TOWN, TOWN_VALVES, load_text, sample_with, wntr_results
 
 import wdsrel
-from wdsrel.design.problem.branches import fixed_flow_pipes
 from wdsrel.design.search import workers
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.hydraulics.simulator import Simulator
@@ -231,7 +230,7 @@ def test_bad_settings(sample, options):
 )
 def test_which_flows_are_fixed(extra, fixed):
     network = load_text(sample_with(extra))
-    assert list(network.pipes.index[fixed_flow_pipes(network.model)]) == fixed
+    assert list(network.pipes.index[network.model.has_fixed_flow]) == fixed
 
 
 def test_placeholder_diameters_earn_no_allowance():

@@ -1,9 +1,12 @@
 """Share many EPANET solutions among threads, which run at once while the engine works."""
 
 import contextlib
+import contextvars
+import math
 import queue
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Protocol, TypeVar
 
@@ -24,6 +27,39 @@ _BATCH = 32
 _WORTH_A_THREAD = 2e4
 # On a smaller network the time goes into Python, which runs one thread at a time.
 _FEWEST_LINKS = 200
+# The first batches are slow, so the pace is judged only after this share of the time that is left.
+_TRIAL_SHARE = 0.1
+
+# When the present block of `finishing_within` began, and when it must end.
+_allowed = contextvars.ContextVar("allowed", default=(0.0, math.inf))
+
+
+class OutOfTime(Exception):
+    """`needed_s` is the least that the whole block would have taken."""
+
+    def __init__(self, needed_s: float) -> None:
+        super().__init__(needed_s)
+        self.needed_s = needed_s
+
+
+@contextlib.contextmanager
+def finishing_within(seconds: float) -> Iterator[None]:
+    """Within this block, solutions that would not be done in time raise OutOfTime."""
+    token = _allowed.set((time.monotonic(), time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def require_time(began: float | None = None, done: int = 1, total: int = 1) -> None:
+    """Raise OutOfTime if it is too late, or will be at the pace since `began`."""
+    (opened, deadline), now = _allowed.get(), time.monotonic()
+    ends = now
+    if began is not None and done and now - began > _TRIAL_SHARE * (deadline - began):
+        ends = began + (now - began) * total / done
+    if ends > deadline:
+        raise OutOfTime(ends - opened)
 
 
 def solve_in_threads(
@@ -40,8 +76,9 @@ def solve_in_threads(
     """
     batches = [items[at : at + _BATCH] for at in range(0, len(items), _BATCH)]
     count = min(workers or core_count(), len(batches), int(len(items) * links / _WORTH_A_THREAD))
-    if count < 2 or links < _FEWEST_LINKS:
-        return [outcome for batch in batches for outcome in job(first, batch)]
+    if links < _FEWEST_LINKS:
+        count = 1
+    began = time.monotonic()
     waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
     for position in range(len(batches)):
         waiting.put(position)
@@ -52,13 +89,15 @@ def solve_in_threads(
         with contextlib.suppress(queue.Empty):
             while not stop.is_set():
                 position = waiting.get_nowait()
+                if solver is first:
+                    require_time(began, len(done), len(batches))
                 done[position] = job(solver, batches[position])
 
     def help_out() -> None:
         with contextlib.closing(another()) as solver:
             work(solver)
 
-    with ThreadPoolExecutor(count - 1) as pool:
+    with ThreadPoolExecutor(max(count - 1, 1)) as pool:
         helpers = [pool.submit(help_out) for _ in range(count - 1)]
         try:
             work(first)

@@ -1,5 +1,6 @@
 """Choose the search for a problem, and fall back on fewer guards where no safe design is found."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ import numpy as np
 
 from wdsrel.core.arrays import Ints, Mask
 from wdsrel.core.errors import InfeasibleError, InputError
+from wdsrel.core.solver_threads import OutOfTime
 from wdsrel.core.wording import argument, counted, some
 from wdsrel.design import version_1
 from wdsrel.design.errors import InterruptedSearch
@@ -19,12 +21,15 @@ from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.search.guarded import GuardedSearch, Rules
 from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import SearchProgress
+from wdsrel.design.timetable import Timetable, too_slow
 from wdsrel.design.verify import limits_missed
 
 # With no safe design by this share of the limits, the rest goes to a search with fewer guards.
 _GIVE_UP_SHARE = 0.6
 # The share of the limits for finding the slow pipes that a limit needs to be wider.
 _WIDENING_SHARE = 0.2
+# A design's check usually has more doubtful cases than the existing network's.
+_SLOWER_THAN_TODAY = 1.2
 # Besides its objective, a design may not raise these, if it could leave the network as it is.
 _HELD = {
     "reliability": (OUTAGES, CUSTOMER_OUTAGES, MINUTES),
@@ -41,28 +46,55 @@ class Answer:
     why_unguarded: str = ""
     verdict: Verdict | None = None
     notes: tuple[str, ...] = ()
+    why_unchecked: str = ""
 
 
 def find_design(
-    formulation: Formulation, search: Search, warm_starts: Sequence[Ints], guard: Guard
+    formulation: Formulation,
+    search: Search,
+    warm_starts: Sequence[Ints],
+    guard: Guard,
+    timetable: Timetable,
 ) -> Answer:
     settings, method = formulation.settings, search.settings.method
     if settings.objective == "service" and (method == "paper" or formulation.no_baseline):
         cause = formulation.no_baseline or f"{argument('method', 'paper')} cannot see low pressure"
         raise InputError(f"{cause}, so it does not go with {argument('objective', 'service')}")
-    attempt = _Attempts(formulation, search, warm_starts, guard)
-    if not settings.is_guarded(method):
-        return attempt.unguarded("")
-    if formulation.no_baseline:
-        return attempt.unguarded("there is no working network to compare a design with")
-    return attempt.guarded()
+    why_unchecked = _check_today(formulation, guard, timetable)
+    guarded = settings.is_guarded(method)
+    attempt = _Attempts(formulation, search, warm_starts, guard, timetable)
+    if guarded and not formulation.no_baseline and not why_unchecked:
+        return attempt.guarded()
+    why = why_unchecked or "there is no working network to compare a design with"
+    return replace(attempt.unguarded(why if guarded else ""), why_unchecked=why_unchecked)
+
+
+def _check_today(formulation: Formulation, guard: Guard, timetable: Timetable) -> str:
+    """Why there is no time for the checks, if so. Those that the user names are always made."""
+    if not formulation.no_baseline:
+        try:
+            with (
+                contextlib.nullcontext()
+                if formulation.settings.needs_checks
+                else timetable.checking()
+            ):
+                _ = guard.today
+        except OutOfTime as late:
+            return too_slow(late.needed_s)
+    return ""
 
 
 class _Attempts:
     def __init__(
-        self, formulation: Formulation, search: Search, warm_starts: Sequence[Ints], guard: Guard
+        self,
+        formulation: Formulation,
+        search: Search,
+        warm_starts: Sequence[Ints],
+        guard: Guard,
+        timetable: Timetable,
     ) -> None:
-        self._formulation, self._search, self._guard = formulation, search, guard
+        self._formulation, self._guard, self._timetable = formulation, guard, timetable
+        self._search = search = search.changed(time_limit=timetable.for_search())
         self._starts = [*warm_starts]
         self._spent = search.new_progress(0.0)
         self._service = formulation.settings.objective == "service"
@@ -100,11 +132,14 @@ class _Attempts:
             if not found.safe:
                 self._explain(found)
             return Answer(self._spent, why_unguarded=why)
+        last_check_s = _SLOWER_THAN_TODAY * self._guard.seconds
         if not self._spent.evaluations:
+            search = search.changed(time_limit=self._timetable.for_search(last_check_s))
             return Answer(search.run(problem, self._starts), why_unguarded=why)
-        self._add(self._rest(1.0).run(problem, self._starts))
-        if not (self._spent.best and self._spent.best.feasible) and not self._spent.interrupted:
-            # The guards must not cost the user a design that the whole of the limits would find.
+        self._add(self._rest(1.0, last_check_s).run(problem, self._starts))
+        has_one = self._spent.best and self._spent.best.feasible
+        if not (has_one or self._spent.interrupted or search.settings.time_limit):
+            # The guards must not cost the user a design that all the evaluations would find.
             self._add(Search(search.settings).run(problem, self._starts))
         return Answer(self._spent, why_unguarded=why)
 
@@ -157,12 +192,13 @@ class _Attempts:
         allowed = problem.allowed & allowed
         return replace(problem, allowed=allowed, start=self._formulation.choices.preferred(allowed))
 
-    def _rest(self, share: float) -> Search:
+    def _rest(self, share: float, reserve_s: float = 0.0) -> Search:
         """A search with a share of what is left of the limits."""
         spent, limits = self._spent, self._search.settings
         return self._search.changed(
             evaluations=limits.evaluations and max(int(share * spent.evaluations_left), 1),
-            time_limit=limits.time_limit and max(share * (limits.time_limit - spent.seconds), 1e-3),
+            time_limit=limits.time_limit
+            and max(share * (limits.time_limit - spent.seconds - reserve_s), 1e-3),
         )
 
     def _add(self, later: SearchProgress) -> None:

@@ -1,5 +1,6 @@
 """`front`: the whole trade-off between cost and one measure of reliability."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,8 @@ import pandas as pd
 from wdsrel.core.arrays import Ints, Mask
 from wdsrel.core.checks import require_choice
 from wdsrel.core.errors import InputError
-from wdsrel.core.wording import counted, some
+from wdsrel.core.solver_threads import OutOfTime, finishing_within
+from wdsrel.core.wording import argument, counted, some
 from wdsrel.design import version_1
 from wdsrel.design.guard.guard import Guard
 from wdsrel.design.keywords import given, read_settings, takes_settings
@@ -28,6 +30,7 @@ from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import INTERRUPTED
 from wdsrel.design.settings import LOG_MEASURE, DesignSettings
 from wdsrel.design.tables import for_people
+from wdsrel.design.timetable import Timetable
 from wdsrel.design.verify import checked_network, written_network
 from wdsrel.design.work_list import works_by_point
 from wdsrel.io.checkpoint import Checkpoint
@@ -68,6 +71,7 @@ class Front(Result):
     _choices: Ints
     _guard: Guard | None
     _within_size_rules: Mask
+    _check_seconds: float
     _written: tuple[int, ...] = ()
     _title = "Cost against reliability"
     _file_patterns = ("design*.inp",)
@@ -82,8 +86,15 @@ class Front(Result):
 
     @cached_property
     def checks(self) -> pd.DataFrame | None:
-        """`check` of the points that are written. None if the existing network does not work."""
-        return None if self._guard is None else self.check(self._written or self._spread())
+        """`check` of the points that are written, or of those that a time limit has room for.
+
+        None if there is no such point, or if the existing network does not work.
+        """
+        rows: list[pd.DataFrame] = []
+        with contextlib.suppress(OutOfTime), finishing_within(self._check_seconds):
+            for point in (self._written or self._spread()) if self._guard else ():
+                rows.append(self.check([point]))
+        return pd.concat(rows) if rows else None
 
     def check(self, points: Sequence[int]) -> pd.DataFrame:
         """Whether each of these points is `safe` by the guards of `optimize`, or why not."""
@@ -112,7 +123,7 @@ class Front(Result):
 
     def network(self, point: int) -> Network:
         """One point's network, checked by a fresh simulation; `write_inp` saves it."""
-        return written_network(self._offered, self._problem, self._choice(point))
+        return written_network(self._offered, self._problem, self._choice(point))[0]
 
     def works(self, point: int) -> pd.DataFrame | None:
         """One point's list of works, as in a `Design`. None where every pipe is priced as new."""
@@ -145,6 +156,8 @@ class Front(Result):
         ]
 
     def _safety_sentence(self) -> str:
+        if self.checks is None and self._guard is not None:
+            return f"Shutdowns and hydrants are not checked: {argument('time_limit')} is too short."
         if self.checks is None:
             return "Shutdowns and hydrants are not checked, as the existing network does not work."
         unsafe = self.checks.index[~self.checks["safe"]]
@@ -227,11 +240,13 @@ def front(network: Network, measure: str = "reliability", **options: Any) -> Fro
         lambda: version_1.front_inputs(own, measure, how),
         lambda: version_1.corrected_since(own),
     )
-    search = Search(how, checkpoint)
+    timetable = Timetable(how.time_limit, own.seconds + (cheapest is not own) * cheapest.seconds)
+    seconds = timetable.for_search()
+    search = Search(how, checkpoint).changed(time_limit=seconds)
     progress = search.new_progress(math.nan)
     first = search.changed(
         evaluations=how.evaluations and math.ceil(how.evaluations * _CHEAPEST_SHARE),
-        time_limit=how.time_limit and how.time_limit * _CHEAPEST_SHARE,
+        time_limit=seconds and seconds * _CHEAPEST_SHARE,
     ).run(cheapest.problem)
     first.finish(lambda: checked_network(cheapest, cheapest.problem, first))
     assert first.best is not None
@@ -257,6 +272,7 @@ def front(network: Network, measure: str = "reliability", **options: Any) -> Fro
         _offered=own.choices,
         _problem=problem,
         _guard=None if own.no_baseline else own.guard(how.workers),
+        _check_seconds=timetable.overrun_s,
         _within_size_rules=own.within_size_rules,
         _currency=own.catalog.currency,
         _choices=np.array([choice for choice, _, _ in algorithm.archive]),

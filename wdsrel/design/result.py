@@ -56,6 +56,8 @@ class Design(Result):
         The junctions and pipes that miss a limit already, and so were held to a weaker one.
     guarded, why_unguarded
         Whether the design keeps every guard; and if guards were wanted but not kept, the reason.
+    why_unchecked
+        Why the shutdowns and hydrants were not checked, if the time limit left no room for it.
     performance
         For the existing network and the design: the outages and minutes lost with low pressure
         counted, the hydrants that pass, and the mean age of the water.
@@ -91,6 +93,7 @@ class Design(Result):
     missed_today: pd.DataFrame
     guarded: bool
     why_unguarded: str
+    why_unchecked: str
     performance: pd.DataFrame
     shutdowns: pd.DataFrame | None
     hydrants: pd.DataFrame | None
@@ -176,15 +179,15 @@ class Design(Result):
             "hydrants_beyond_help": self.hydrants_beyond_help,
             "guarded": self.guarded,
             "why_unguarded": self.why_unguarded,
+            "why_unchecked": self.why_unchecked,
             "devices": self.devices,
             "engine_warnings": self.engine_warnings,
             "worker_failures": self.worker_failures,
         }
 
     def _headline(self) -> list[str]:
-        caution = [f"Caution: this design is unguarded, because {self.why_unguarded}."]
         return [
-            *(caution if self.why_unguarded else ()),
+            *self._caution(),
             *self._beyond_help_lines(),
             self._gain_sentence(),
             *unchecked_hours(self.network.model, self.settings),
@@ -198,6 +201,14 @@ class Design(Result):
             *(f"One candidate was lost: {cause}." for cause in self.worker_failures),
             *self._shutdown_lines(),
             *self._hydrant_lines(),
+        ]
+
+    def _caution(self) -> list[str]:
+        causes = {"unguarded": self.why_unguarded, "unchecked": self.why_unchecked}
+        if self.why_unguarded == self.why_unchecked:
+            causes = {"unguarded and unchecked": self.why_unguarded}
+        return [
+            f"Caution: this design is {what}, because {why}." for what, why in causes.items() if why
         ]
 
     def _money(self, amount: float) -> str:

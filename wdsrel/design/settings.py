@@ -279,6 +279,12 @@ class DesignSettings:
         """Whether only work costs money, rather than every pipe."""
         return self.options is not None or bool(self.existing)
 
+    @property
+    def needs_checks(self) -> bool:
+        """Whether the user has asked for something that needs the shutdowns or the hydrants."""
+        asked = (self.guarded, self.check_shutdowns, self.require_fire_flow)
+        return any(asked) or self.objective == "service"
+
     def is_guarded(self, method: str) -> bool:
         if self.guarded is not None:
             return bool(self.guarded)
@@ -315,8 +321,8 @@ class SearchSettings:
     )
     time_limit: float | None = _setting(
         None,
-        "The longest to search, in seconds. A search also ends when it reaches the bound, or "
-        "stops improving.",
+        "The most seconds for the whole call, checks included. A search also ends when it reaches "
+        "the bound, or stops improving.",
         group="search",
         kind="number",
         metavar="SECONDS",
@@ -327,6 +333,14 @@ class SearchSettings:
         group="search",
         kind="whole",
         metavar="N",
+    )
+    scheduler: Any = _setting(
+        None,
+        "The address of a Dask scheduler, or in the library a Dask client. The search then spreads "
+        "over its cluster.",
+        group="search",
+        metavar="ADDRESS",
+        not_in=("study",),
     )
     progress: Callable[[Progress], None] | None = _setting(
         None, "Called often with the search's `seconds`, `evaluations`, `best` and `bound`."

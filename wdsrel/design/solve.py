@@ -1,11 +1,13 @@
 """From a Formulation to a Design: search, check the answer, and compare it with today."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from wdsrel.core.arrays import Ints
+from wdsrel.core.solver_threads import OutOfTime
 from wdsrel.design.attempts import Answer, find_design
 from wdsrel.design.guard.guard import Guard, Verdict
 from wdsrel.design.performance import performance_table
@@ -15,9 +17,9 @@ from wdsrel.design.problem.size_rules import size_rule_notes
 from wdsrel.design.problem.work_choices import WorkChoices
 from wdsrel.design.result import Design
 from wdsrel.design.search.run import Search
+from wdsrel.design.timetable import Timetable, too_slow
 from wdsrel.design.verify import checked_network
 from wdsrel.hydraulics.limits import Kind
-from wdsrel.hydraulics.simulator import simulate
 from wdsrel.reliability.result import Assessment
 
 
@@ -29,16 +31,20 @@ def solve(
 ) -> Design:
     formulation.require_attainable()
     guard = guard or formulation.guard(search.settings.workers)
-    answer = find_design(formulation, search, warm_starts, guard)
-    return answer.progress.finish(lambda: _design(formulation, answer, guard, search))
+    timetable = Timetable(search.settings.time_limit, formulation.seconds)
+    answer = find_design(formulation, search, warm_starts, guard, timetable)
+    return answer.progress.finish(lambda: _design(formulation, answer, guard, search, timetable))
 
 
-def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Search) -> Design:
+def _design(
+    formulation: Formulation, answer: Answer, guard: Guard, search: Search, timetable: Timetable
+) -> Design:
     problem, before, settings = formulation.problem, formulation.before, formulation.settings
     progress = answer.progress
     if answer.guarded:
         problem = problem.without_device_velocities()
-    network = checked_network(formulation, problem, progress)
+    seconds = progress.seconds
+    network, engine_warnings = checked_network(formulation, problem, progress)
     best = progress.best
     assert best is not None
     after, missed = formulation.assess(network, best.choice), formulation.missed_today
@@ -55,7 +61,15 @@ def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Sear
         changed |= changes.index.isin(works.index)
     anew = tuple(f"In the design: {a}" for a in after.assumptions if a not in before.assumptions)
     history = [(evals, secs, value) for _, evals, secs, miss, value in progress.history if not miss]
-    today, verdict = _verdicts(formulation, after, answer, guard, search)
+    today, verdict = None, Verdict.unchecked(network.model)
+    if not (why_unchecked := answer.why_unchecked):
+        try:
+            with (
+                contextlib.nullcontext() if settings.needs_checks else timetable.checking(last=True)
+            ):
+                today, verdict = _verdicts(formulation, after, answer, guard, search)
+        except OutOfTime as late:
+            why_unchecked = too_slow(late.needed_s)
     kept = size_rule_notes(problem.model) if answer.guarded else []
     notes = formulation.assumptions + formulation.budget_notes()
     return Design(
@@ -68,7 +82,7 @@ def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Sear
         bound=checked_bound(progress.bound, best.value),
         budget=None if settings.objective == "cost" else problem.capacity,
         evaluations=progress.evaluations,
-        seconds=progress.seconds,
+        seconds=seconds,
         stopped=progress.stopped,
         missed_today=pd.DataFrame(
             [(missed.name(row), Kind(kind).name.lower()) for row, kind in enumerate(missed.kind)],
@@ -76,13 +90,14 @@ def _design(formulation: Formulation, answer: Answer, guard: Guard, search: Sear
         ),
         guarded=answer.guarded,
         why_unguarded=answer.why_unguarded,
+        why_unchecked=why_unchecked,
         performance=performance_table(today, verdict),
         shutdowns=_shutdown_table(formulation, after, guard, verdict) if today else None,
         hydrants=guard.hydrant_table(verdict) if today else None,
         hydrants_beyond_help=_beyond_help(formulation, verdict),
         devices=tuple(np.array(problem.model.pipe_ids)[problem.model.devices].tolist()),
         history=pd.DataFrame(history, columns=["evaluations", "seconds", "value"]),
-        engine_warnings=tuple(simulate(network.model, problem.duration_s).warnings),
+        engine_warnings=engine_warnings,
         worker_failures=tuple(progress.failures),
         assumptions=(*before.assumptions, *anew, *notes, *kept, *answer.notes),
         settings={**before.settings, **settings.recorded(), **search.settings.recorded()},

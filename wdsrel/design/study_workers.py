@@ -7,16 +7,15 @@ from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from wdsrel.core.errors import InputError, WdsrelError
-from wdsrel.core.parallel import Lost, Pool
+from wdsrel.core.cluster import connected, outcome, share
+from wdsrel.core.errors import WdsrelError
+from wdsrel.core.parallel import Pool
 from wdsrel.core.wording import flags_in_use, naming_flags
 from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.search.run import Search
 from wdsrel.design.settings import SearchSettings
 from wdsrel.design.solve import solve
 from wdsrel.design.tables import outcome_row
-
-_CONNECT_S = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,26 +67,11 @@ def _run_apart(formulation: Formulation, rest: dict[str, Any], patience_s: float
 
 
 def _run_on_dask(cases: list[Case], scheduler: Any, patience_s: float) -> Iterator[tuple[int, Any]]:
-    try:
+    with connected(scheduler) as client, contextlib.ExitStack() as stack:
         import distributed
-    except ImportError:
-        raise InputError(
-            'a scheduler needs Dask; in the project folder: pip install ".[dask]"'
-        ) from None
-    with contextlib.ExitStack() as stack:
-        client = scheduler
-        if isinstance(scheduler, str):
-            try:
-                client = stack.enter_context(
-                    distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
-                )
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"cannot reach the Dask scheduler at {scheduler}: {error}"
-                ) from None
-        # Sent as tasks, not scattered, so that the scheduler can replace what a worker loses.
+
         distinct = {id(case.formulation): case.formulation for case in cases}
-        shared = {key: client.submit(_same, [value], pure=False) for key, value in distinct.items()}
+        shared = {key: share(client, value) for key, value in distinct.items()}
         futures = {}
         for position, case in enumerate(cases):
             rest = {name: value for name, value in vars(case).items() if name != "formulation"}
@@ -95,11 +79,4 @@ def _run_on_dask(cases: list[Case], scheduler: Any, patience_s: float) -> Iterat
             futures[client.submit(task, shared[id(case.formulation)], pure=False)] = position
         stack.callback(client.cancel, list(futures))
         for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield futures[future], future.result()
-            except distributed.KilledWorker:
-                yield futures[future], Lost("its Dask workers kept dying")
-
-
-def _same(boxed: list[Formulation]) -> Formulation:
-    return boxed[0]
+            yield futures[future], outcome(future)

@@ -21,7 +21,7 @@ _NEARLY_SPENT = 0.02
 
 def checked_network(
     formulation: Formulation, problem: Problem, progress: SearchProgress
-) -> Network:
+) -> tuple[Network, tuple[str, ...]]:
     assert progress.best is not None
     if not progress.best.feasible:
         error = InterruptedSearch if progress.interrupted else InfeasibleError
@@ -29,19 +29,22 @@ def checked_network(
     return written_network(formulation.choices, problem, progress.best.choice)
 
 
-def written_network(choices: Choices, problem: Problem, choice: Ints) -> Network:
-    """Edit the user's file, read it back, and simulate it in new EPANET projects."""
+def written_network(
+    choices: Choices, problem: Problem, choice: Ints
+) -> tuple[Network, tuple[str, ...]]:
+    """Edit the user's file, read it back, and simulate it afresh. Also EPANET's warnings."""
     network = choices.written(choice)
-    model, misses = network.model, []
+    model, misses, warned = network.model, [], []
     for check in (own.on(model) for own in problem.checks):
         with contextlib.closing(Simulator(model, check.scenario)) as simulator:
             run = simulator.run(model.pipes)
+        warned.append(run.warnings)
         if (missed := check.rows.misses(check.rows.margins(run, model.pipes))) or not run.converged:
             misses += missed + run.warnings
     if misses:
         causes = "; ".join(misses)
         raise InfeasibleError(f"the design failed when its file was simulated afresh: {causes}")
-    return network
+    return network, tuple(warned[0])
 
 
 def limits_missed(formulation: Formulation, problem: Problem, progress: SearchProgress) -> str:

@@ -24,6 +24,9 @@ class Remedy:
     afresh: bool = False
 
 
+DAMPED_AFRESH = Remedy(_RARE_CHECKS, afresh=True)
+
+
 def remedies(accuracy: float, *, thorough: bool) -> Iterator[Remedy]:
     """The mildest first. A search, which can try another design, is not `thorough`."""
     for options in ({}, _DAMPED, _RARE_CHECKS):

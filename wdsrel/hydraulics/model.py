@@ -1,5 +1,6 @@
 """A network as EPANET understands it: plain SI arrays, and the text that reopens it."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -105,6 +106,31 @@ class Model:
         widest_main_m = diameter_m[~short & self.pipes.laid].max(initial=0) or np.inf
         connectors = short & (diameter_m > _CONNECTOR_WIDTH * widest_main_m)
         return self.placeholders | (connectors & ~self.is_candidate)
+
+    @cached_property
+    def switched(self) -> Ints:
+        """The links that a control, a rule or a pump's pattern may change."""
+        return np.flatnonzero(self.operated | (self.link_kind == LinkKind.PUMP))
+
+    @cached_property
+    def has_fixed_flow(self) -> Mask:
+        """The pipes whose flow no design can change: the only way to a set of fixed demands."""
+        outside = len(self.node_ids)
+        # Demand-driven, a valve that is set to 0 may still pass water.
+        shut = self.always_closed & (self.link_kind <= LinkKind.PUMP)
+        shut[list(self.candidates)] = False
+        ends = np.sort([self.start, self.end], axis=0).T
+        pairs = Counter(map(tuple, ends[~shut].tolist()))
+        # Water can also come and go at these nodes, so they count as one with the outside.
+        flexible = np.flatnonzero(self.outflow_varies | (np.arange(outside) >= self.junction_count))
+        graph = nx.Graph(list(pairs))
+        graph.add_edges_from((n, hub) for n in flexible.tolist() for hub in (outside, outside + 1))
+        graph.add_edge(outside, outside + 1)
+        fed = nx.node_connected_component(graph, outside)
+        blocks = (tuple(sorted(own)) for own in nx.biconnected_components(graph) if len(own) == 2)
+        bridges = {pair for pair in blocks if pairs[pair] == 1 and pair[0] in fed}
+        is_bridge = np.array([tuple(pair) in bridges for pair in ends.tolist()]) & ~shut
+        return is_bridge[: self.pipe_count] & self.pipes.laid
 
     @property
     def pipe_ids(self) -> tuple[str, ...]:

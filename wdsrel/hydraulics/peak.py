@@ -3,14 +3,25 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from wdsrel.core.checks import require_number
 from wdsrel.hydraulics.controls import link_actions
-from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.model import Model, junction_demands
 from wdsrel.hydraulics.scenario import MOST_STEPS, Moment, Scenario
-from wdsrel.hydraulics.toolkit import LinkKind, LinkValue, NodeKind, NodeValue, Project, solved
+from wdsrel.hydraulics.toolkit import (
+    LinkKind,
+    LinkValue,
+    NodeKind,
+    NodeValue,
+    Option,
+    Project,
+    Time,
+    solved,
+)
 
 _SWITCHED_OFF, _HAS_SETTING = 2, 2
+_MOST_DEMANDS = 2e7
 
 
 def peak_moment(model: Model, duration_s: int, required_pressure_m: float | None = None) -> Moment:
@@ -22,6 +33,7 @@ def peak_moment(model: Model, duration_s: int, required_pressure_m: float | None
     best, most, unsolved_s, sought_until_s = Moment(), -np.inf, None, None
     with Scenario(duration_s, required_pressure_m=required_pressure_m).open(model) as project:
         _mark_zero_settings(project, model)
+        greatest = _greatest_demand(project, model, duration_s)
         project.start()
         for _ in range(MOST_STEPS):
             # What the links are set to before the solution, in which pressures may switch them.
@@ -33,14 +45,14 @@ def peak_moment(model: Model, duration_s: int, required_pressure_m: float | None
                 head = project.node_values(NodeValue.HEAD)
                 levels = head - project.node_values(NodeValue.ELEVATION)
                 links = tuple(
-                    (link, *_state(model.link_kind[link], statuses[link], settings[link]))
+                    (link, *link_state(model.link_kind[link], statuses[link], settings[link]))
                     for link in np.flatnonzero(model.operated).tolist()
                 )
                 levels_of = tuple((tank, float(levels[tank])) for tank in tanks)
                 best, most = Moment(time_s, levels_of, links, unsolved_s), demand
             if not solved(code) and unsolved_s is None:
                 unsolved_s = time_s
-            if not project.advance():
+            if most * (1 + 1e-9) >= greatest or not project.advance():
                 break
             if not np.isfinite(project.node_values(NodeValue.HEAD)[tanks]).all():
                 sought_until_s = time_s
@@ -70,9 +82,10 @@ def held_scenario(
         project.solve()
         settings = project.link_values(LinkValue.SETTING)
         statuses = project.link_values(LinkValue.PUMP_STATE)
-    changing = np.flatnonzero(model.operated | (model.link_kind == LinkKind.PUMP)).tolist()
+    changing = model.switched.tolist()
     links = tuple(
-        (link, *_state(model.link_kind[link], statuses[link], settings[link])) for link in changing
+        (link, *link_state(model.link_kind[link], statuses[link], settings[link]))
+        for link in changing
     )
     return replace(scenario, moment=replace(moment, links=links), held=True)
 
@@ -101,6 +114,27 @@ def peak_caveats(moment: Moment) -> tuple[str, ...]:
     return tuple(caveats)
 
 
+def _greatest_demand(project: Project, model: Model, duration_s: int) -> float:
+    """The most that the junctions draw in any period. Knowing it spares the rest of a run."""
+    if not duration_s:
+        return np.inf
+    step_s, offset_s = project.time(Time.PATTERN_STEP), project.time(Time.PATTERN_START)
+    periods = np.arange(offset_s // step_s, (offset_s + duration_s) // step_s + 1)
+    listed = [
+        (node, pattern or int(project.option(Option.DEMAND_PATTERN)), base)
+        for node in range(model.junction_count)
+        for base, pattern, _ in junction_demands(project, node + 1)
+        if base
+    ]
+    if not listed or len(periods) * model.junction_count > _MOST_DEMANDS:
+        return np.inf
+    nodes, patterns, bases = map(np.array, zip(*listed, strict=True))
+    used, column = np.unique(patterns, return_inverse=True)
+    factors = [np.take(project.pattern(int(p)) if p else [1.0], periods, mode="wrap") for p in used]
+    drawn = sparse.csr_array((bases, (nodes, column))) @ np.array(factors)
+    return float(drawn.clip(0).sum(axis=0).max() * project.option(Option.DEMAND_MULTIPLIER))
+
+
 def _mark_zero_settings(project: Project, model: Model) -> None:
     """EPANET reports 0 both for a setting of 0 and for a valve that is fixed open or closed.
 
@@ -121,7 +155,7 @@ def _takes_a_setting(kind: int) -> bool:
     return kind > LinkKind.PUMP and kind != LinkKind.GPV
 
 
-def _state(kind: int, status: float, setting: float) -> tuple[bool, float | None]:
+def link_state(kind: int, status: float, setting: float) -> tuple[bool, float | None]:
     """Whether a link is switched on, and its setting.
 
     A pump that cannot deliver, and a link that a full or empty tank has shut, are still on.

@@ -5,12 +5,12 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Ints, sum_by
 from wdsrel.hydraulics.limits import Kind, Rows, area
 from wdsrel.hydraulics.pipe_states import PipeStates
-from wdsrel.hydraulics.sensitivity import Equations, Linearisation
+from wdsrel.hydraulics.sensitivity import Equations, FlowWeights, Linearisation
 from wdsrel.hydraulics.simulator import Run
 
 _MOST_INSTANTS = 5
 # A tank that falls behind draws more, so it ends about half as far out as its inflows suggest.
-_TANK_FEEDBACK = 0.5
+TANK_FEEDBACK = 0.5
 
 
 class Response:
@@ -80,22 +80,23 @@ class Response:
         return self._instants[k].heading[pipes] / self._area[pipes]
 
     def _per_inflow(self, k: int, tanks: Ints) -> Floats:
-        return _TANK_FEEDBACK * self._seconds[k] / self._equations.model.tank_area_m2[tanks]
+        return TANK_FEEDBACK * self._seconds[k] / self._equations.model.tank_area_m2[tanks]
 
-    def _weights(self, k: int, rows: Ints) -> tuple[Floats, Floats]:
+    def _weights(self, k: int, rows: Ints) -> tuple[Floats, FlowWeights]:
         """Each row's quantity as a weighted sum of heads and flows, a column per row."""
         model, element = self._equations.model, self._rows.element[rows]
-        on_heads = np.zeros((self._equations.size + 1, len(rows)))
-        on_flows = np.zeros((len(model.link_ids), len(rows)))
+        on_heads = np.zeros((self._equations.size + 1, len(rows)), order="F")
         at = np.flatnonzero(self._on_head[rows])
         on_heads[element[at], at] = 1
         at = np.flatnonzero(self._rows.on_pipe[rows])
-        on_flows[element[at], at] = self._per_flow(k, element[at])
-        at = np.flatnonzero(self._is_tank[rows])
-        if at.size:
-            into = 1.0 * (model.end[:, None] == element[at]) - (model.start[:, None] == element[at])
-            on_flows[:, at] = into * self._per_inflow(k, element[at])
-        return on_heads, on_flows
+        flows = [(element[at], at, self._per_flow(k, element[at]))]
+        if (tanks := np.flatnonzero(self._is_tank[rows])).size:
+            for ends, sign in ((model.end, 1), (model.start, -1)):
+                links, which = np.nonzero(ends[:, None] == element[tanks])
+                at = tanks[which]
+                flows.append((links, at, sign * self._per_inflow(k, element[at])))
+        links, columns, weights = map(np.concatenate, zip(*flows, strict=True))
+        return on_heads, (links, columns, weights)
 
 
 def _representative_steps(run: Run, deciding: Ints, margin: Floats) -> tuple[Ints, Ints]:

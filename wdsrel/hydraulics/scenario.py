@@ -1,15 +1,15 @@
 """A variation on the file's own simulation: another hour, other demands, or links shut."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.hydraulics.controls import Action, link_actions
-from wdsrel.hydraulics.convergence import remedies
+from wdsrel.hydraulics.convergence import DAMPED_AFRESH, Remedy, remedies
 from wdsrel.hydraulics.model import Model, junction_demands
 from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.pump_power import correct_pump_power
@@ -35,7 +35,7 @@ FEWEST_WORKABLE_TRIALS = 10
 # A file's own limit on trials was chosen for an easier problem than a shutdown or a fire.
 _HARD_CASE_TRIALS = 200.0
 # From nearby flows, a solution takes two or three trials unless something is amiss.
-_WARM_TRIALS = 15
+_WARM_TRIALS, _HASTY_TRIALS = 15, 25
 # EPANET's usual test is on the whole network's flow, which one local change hardly moves.
 _WARM_HEAD_ERROR_M = 0.002
 # An inflow backs off at this head above the highest node, which no real pressure reaches.
@@ -107,6 +107,7 @@ class ScenarioProject(Project):
         self._shut: list[int] = []
         self._pressure_driven = scenario.required_pressure_m is not None
         self._thorough = self._pressure_driven or scenario.held
+        self._remedies: Callable[..., Iterable[Remedy]] = remedies
         self._hydrants: dict[int, int] = {}
         self._step_s = self.time(Time.HYDRAULIC_STEP)
         self._report_step_s = self.time(Time.REPORT_STEP)
@@ -139,10 +140,22 @@ class ScenarioProject(Project):
         """Whether a tank has reached a limit in the latest run."""
         return self._tanks.any_held
 
-    def start(self) -> None:
+    def hasten(self) -> None:
+        """From now on an instant gets few trials, and only one further attempt."""
+        self.set_option(Option.TRIALS, _HASTY_TRIALS)
+        self._trials, self._remedies = _HASTY_TRIALS, lambda *_, **__: [DAMPED_AFRESH]
+
+    def move_to(self, moment: Moment) -> None:
+        """Later runs of this steady state start at another moment."""
+        self.scenario = replace(self.scenario, moment=moment)
+        self.set_time(Time.DURATION, moment.time_s)
+        self._restore_links(moment)
+        self._tanks.start_at(dict(moment.levels))
+
+    def start(self, *, warm: bool = False) -> None:
         if self._tanks:
             self._tanks.rewind()
-        super().start()
+        super().start(warm=warm)
         self.remedied_s = None
         if self.scenario.moment.time_s:
             self.set_time(Time.NOW, self.scenario.moment.time_s)
@@ -152,7 +165,7 @@ class ScenarioProject(Project):
     def solve(self) -> tuple[int, int]:
         time_s, code = super().solve()
         if code and not self._settled(code) and self._trials >= FEWEST_WORKABLE_TRIALS:
-            for remedy in remedies(self.option(Option.ACCURACY), thorough=self._thorough):
+            for remedy in self._remedies(self.option(Option.ACCURACY), thorough=self._thorough):
                 if remedy.afresh and time_s == self.scenario.moment.time_s:
                     self.start()
                 elif remedy.afresh:

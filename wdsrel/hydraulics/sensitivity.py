@@ -25,11 +25,15 @@ _SHUT, _FREE = 1e-9, 1e3
 _SLOWEST_MPS, _TYPICAL_MPS = 0.02, 1.0
 # These keep the figures finite where a change takes away the only pipe to a customer.
 _NO_CAPACITY, _MOST_HEAD_M = 1e-12, 1e9
-_EXACT_LEVERAGE_UP_TO = 64
+_INVERTED_UP_TO, _EXACT_LEVERAGE_UP_TO = 150, 64  # junctions, and pipes asked for
 _PROBES = 32
 _NEWTON_STEPS = 4
 # Resistance goes as the diameter to minus this power, near enough for all three headloss formulas.
 DIAMETER_POWER = 4.87
+
+# The links, the columns and the weights of the flows in some sums.
+FlowWeights = tuple[Ints, Ints, Floats]
+NO_FLOWS: FlowWeights = np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0)
 
 
 def resistance(model: Model, pipes: Ints, states: PipeStates, flow_m3s: Floats) -> Floats:
@@ -159,25 +163,20 @@ class Linearisation:
         flows = heads[equations.start].T * self._at_start - heads[equations.end].T * self._at_end
         return heads, flows.T - pushed
 
-    def gradients(self, on_heads: Floats, on_flows: Floats, pipes: Ints) -> Floats:
+    def gradients(self, on_heads: Floats, flows: FlowWeights, pipes: Ints) -> Floats:
         """How weighted sums of heads and flows (one a column) change with a source in each pipe."""
-        equations = self.equations
-        weights = on_heads.copy()
-        links, columns = np.nonzero(on_flows)
-        np.add.at(
-            weights,
-            (equations.start[links], columns),
-            on_flows[links, columns] * self._at_start[links],
-        )
-        np.add.at(
-            weights,
-            (equations.end[links], columns),
-            -on_flows[links, columns] * self._at_end[links],
-        )
+        equations, weights = self.equations, on_heads.copy("F")
+        links, columns, values = flows
+        np.add.at(weights, (equations.start[links], columns), values * self._at_start[links])
+        np.add.at(weights, (equations.end[links], columns), -values * self._at_end[links])
         weights[-1] = 0
         adjoint = self.adjoint(weights)
         across = adjoint[equations.start[pipes]] - adjoint[equations.end[pipes]]
-        return (across - on_flows[pipes]) * self.conductance[pipes, None]
+        place = np.full(len(self.flow), -1)
+        place[pipes] = np.arange(len(pipes))
+        asked = place[links] >= 0
+        np.subtract.at(across, (place[links[asked]], columns[asked]), values[asked])
+        return across * self.conductance[pipes, None]
 
     def adjoint(self, on_heads: Floats) -> Floats:
         """How weighted sums of heads change with a flow put in at each junction."""
@@ -185,16 +184,30 @@ class Linearisation:
 
     def leverage(self, pipes: Ints) -> Floats:
         """The share of a pipe's extra headloss that it keeps: 1 where no other path exists."""
-        if len(pipes) <= _EXACT_LEVERAGE_UP_TO:
-            sources = np.zeros((len(self.flow), len(pipes)))
-            sources[pipes, np.arange(len(pipes))] = 1
-            own_flow = self.respond(sources)[1][pipes, np.arange(len(pipes))]
-            return (1 + own_flow / self.conductance[pipes]).clip(0, 1)
-        # Random projections (Spielman and Srivastava 2011), exact for a branch.
-        root = np.sqrt(self.conductance)[:, None]
-        probes = self.equations.probes
-        diverted = -(self.respond(probes / root)[1] / root)[pipes]
-        kept = ((probes[pipes] - diverted) ** 2).sum(axis=1)
+        if self.equations.size <= _INVERTED_UP_TO:
+            return self._every_leverage[pipes]
+        if len(pipes) > _EXACT_LEVERAGE_UP_TO:
+            return self._estimated_leverage[pipes]
+        sources = np.zeros((len(self.flow), len(pipes)))
+        sources[pipes, np.arange(len(pipes))] = 1
+        own_flow = self.respond(sources)[1][pipes, np.arange(len(pipes))]
+        return (1 + own_flow / self.conductance[pipes]).clip(0, 1)
+
+    @cached_property
+    def _every_leverage(self) -> Floats:
+        start, end = self.equations.start, self.equations.end
+        inflows = np.eye(self.equations.size + 1)
+        inflows[-1] = 0
+        rise = self._factors.solve(inflows)
+        between = rise[start, start] + rise[end, end] - rise[start, end] - rise[end, start]
+        return (self.conductance * between).clip(0, 1)
+
+    @cached_property
+    def _estimated_leverage(self) -> Floats:
+        """By random projections (Spielman and Srivastava 2011), exact for a branch."""
+        root, probes = np.sqrt(self.conductance)[:, None], self.equations.probes
+        diverted = -self.respond(probes / root)[1] / root
+        kept = ((probes - diverted) ** 2).sum(axis=1)
         return kept / (kept + (diverted**2).sum(axis=1))
 
     def sources(self, pipes: Ints, states: PipeStates) -> Floats:

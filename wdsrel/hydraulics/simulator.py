@@ -11,7 +11,7 @@ from wdsrel.core.errors import InputError
 from wdsrel.core.wording import argument
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.pipe_states import PipeStates
-from wdsrel.hydraulics.scenario import Scenario
+from wdsrel.hydraulics.scenario import Moment, Scenario
 from wdsrel.hydraulics.toolkit import (
     UNBALANCED,
     LinkKind,
@@ -24,6 +24,7 @@ from wdsrel.hydraulics.toolkit import (
 # A run keeps every head and flow; this is about 500 MB of them.
 MAX_STORED_VALUES = 60_000_000
 _ACTIVE = 2
+_SWITCH = (LinkValue.PUMP_STATE, LinkValue.SETTING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,8 @@ class Run:
     """Heads and flows with a row for each of EPANET's time steps, tank and control events too.
 
     `regulating` tells, by step and by `Simulator.regulators`, which valves hold their setting.
-    `remedied_s` is the first time that EPANET solved only with further attempts.
+    `remedied_s` is the first time that EPANET solved only with further attempts. `switches` has, by
+    step, the statuses and then the settings of the model's `switched` links.
     """
 
     time_s: list[int]
@@ -41,6 +43,7 @@ class Run:
     codes: list[int]
     stopped_early: bool
     remedied_s: int | None = None
+    switches: Floats | None = None
 
     @property
     def converged(self) -> bool:
@@ -60,7 +63,8 @@ class Run:
 
 
 class Simulator:
-    def __init__(self, model: Model, scenario: Scenario) -> None:
+    def __init__(self, model: Model, scenario: Scenario, most_steps: float = np.inf) -> None:
+        """A run that needs over `most_steps` counts as one that does not converge."""
         self.model, duration_s = model, scenario.duration_s
         self.regulators = np.flatnonzero(
             (model.link_kind >= LinkKind.PRV) & (model.link_kind <= LinkKind.FCV)
@@ -74,23 +78,36 @@ class Simulator:
                 f"simulation to repeat; give {argument('hours')} of at most {hours:,}"
             )
         # A tank that chatters at its limit takes one-second steps, all day.
-        self._most_steps = min(storable, 50 * self._regular_steps + 2000)
+        self._most_steps = min(storable, 50 * self._regular_steps + 2000, most_steps)
         self._project = scenario.open(model)
         self._pipes = model.pipes
+
+    def hasten(self) -> None:
+        self._project.hasten()
 
     def close(self) -> None:
         self._project.close()
 
-    def run(self, pipes: PipeStates, stop: Callable[[Floats, Floats], bool] | None = None) -> Run:
+    def run(
+        self,
+        pipes: PipeStates,
+        stop: Callable[[Floats, Floats], bool] | None = None,
+        *,
+        at: Moment | None = None,
+        warm: bool = False,
+        switches: bool = False,
+    ) -> Run:
         """Simulate. `stop(heads, flows)` can end the run at a step that decides the matter."""
         project, units = self._project, self.model.units
         nodes, links = len(self.model.node_ids), len(self.model.link_ids)
         changed = pipes.differ_from(self._pipes).nonzero()[0]
         project.set_pipes(changed, pipes[changed])
         self._pipes = pipes
-        project.start()
+        if at is not None:
+            project.move_to(at)
+        project.start(warm=warm)
         times, codes, heads, flows, regulating = [], [], [], [], []
-        stopped = False
+        stopped, states = False, []
         while not stopped:
             time_s, code = project.solve()
             times.append(time_s)
@@ -98,6 +115,8 @@ class Simulator:
             heads.append(project.node_values(NodeValue.HEAD)[:nodes] * units.length_m)
             flows.append(project.link_values(LinkValue.FLOW)[:links] * units.flow_m3s)
             regulating.append(self._regulating())
+            if switches:
+                states.append([project.link_values(what)[self.model.switched] for what in _SWITCH])
             if solved(codes[-1]) and not project.advance():
                 break
             stopped = not solved(codes[-1]) or (stop is not None and stop(heads[-1], flows[-1]))
@@ -105,7 +124,14 @@ class Simulator:
         if not np.isfinite(head_m[-1]).all():
             codes[-1] = UNBALANCED
         return Run(
-            times, head_m, np.array(flows), np.array(regulating), codes, stopped, project.remedied_s
+            times,
+            head_m,
+            np.array(flows),
+            np.array(regulating),
+            codes,
+            stopped,
+            project.remedied_s,
+            np.array(states) if switches else None,
         )
 
     def _regulating(self) -> Mask:

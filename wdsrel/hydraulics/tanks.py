@@ -55,6 +55,10 @@ class Tanks:
             found[tank] = head[tank] - self._floor[tank] > self._low[tank] + self._near
         return found
 
+    def start_at(self, levels: dict[int, float]) -> None:
+        self._first |= levels
+        self._moved.update(levels)
+
     def rewind(self) -> None:
         """Before each run, as setting a level also sets the level that EPANET starts from."""
         for tank in sorted(self._moved):

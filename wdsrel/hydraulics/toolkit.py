@@ -61,6 +61,8 @@ class LinkValue(IntEnum):
 class Time(IntEnum):
     DURATION = 0
     HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    PATTERN_START = 4
     REPORT_STEP = 5
     CLOCK_START = 10
     NOW = 11
@@ -261,9 +263,9 @@ class Project:
             for pipe in pipes:
                 self.call("setlinktype", ctypes.byref(ctypes.c_int(pipe)), kind, 0)
 
-    def start(self) -> None:
-        """Rewind, and reset the flows so that no result depends on the previous run."""
-        self.call("initH", _RESET_FLOWS)
+    def start(self, *, warm: bool = False) -> None:
+        """Rewind. Unless `warm`, reset the flows so that no result depends on the previous run."""
+        self.call("initH", 0 if warm else _RESET_FLOWS)
 
     def solve(self) -> tuple[int, int]:
         """Solve the present instant. Returns its time and EPANET's warning or error code."""

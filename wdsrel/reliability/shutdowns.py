@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask, sum_by
-from wdsrel.core.solver_threads import solve_in_threads
+from wdsrel.core.solver_threads import require_time, solve_in_threads
 from wdsrel.hydraulics.delivery import Deliveries, Delivery
 from wdsrel.hydraulics.head_drop import HeadDrops
 from wdsrel.hydraulics.model import Model
@@ -87,7 +87,12 @@ class Shutdowns(contextlib.AbstractContextManager):
         if self._scenario.duration_s or not drops.apply or not self.today.converged:
             return list(segments)
         most_m = self._harmless_drop_m(watched) * (1 - reserve)
-        return [segment for segment in segments if not self._harmless(segment, drops, most_m)]
+        found = []
+        for segment in segments:
+            require_time()
+            if not self._harmless(segment, drops, most_m):
+                found.append(segment)
+        return found
 
     def _open(self) -> Deliveries:
         return Deliveries(self.model, self._scenario, self._unsupplied)

@@ -1,5 +1,6 @@
 """Everything by which a design is compared with the existing network."""
 
+import time
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -44,6 +45,10 @@ class Verdict:
     hydrants: HydrantFindings | None
     breaks: Floats
     per_break: dict[str, Floats]
+
+    @classmethod
+    def unchecked(cls, model: Model) -> "Verdict":
+        return cls(model, ShutdownFindings(), None, np.empty(0), {})
 
     def measure(self, name: str) -> float:
         return float(self.per_break[name] @ self.breaks) if self.per_break else np.nan
@@ -100,6 +105,7 @@ class Guard:
             workers,
             repair_s,
         )
+        self.seconds = 0.0  # that the existing network's check took
         self._hydrants = None
         if hydrants is not None and len(hydrants):
             customers = customer_junctions(network)
@@ -109,11 +115,13 @@ class Guard:
 
     @cached_property
     def today(self) -> Verdict:
+        began = time.monotonic()
         self._shutdowns.measure_today()
         if self._hydrants is not None:
             self._hydrants.measure_today()
         hydrants = self._hydrants.today if self._hydrants else None
         model, shutdowns = self._network.model, self._shutdowns.today
+        self.seconds = time.monotonic() - began
         return self._verdict(model, self._consequences, self._breaks, shutdowns, hydrants)
 
     def require_hydrants(self, best: Model) -> Mask:

@@ -2,19 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.design.problem.lower_bound import Relaxation, relax
-from wdsrel.design.problem.outages import Outages
 from wdsrel.hydraulics.limits import Kind, Rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.scenario import Scenario
 from wdsrel.io.fingerprint import fingerprint
 
+if TYPE_CHECKING:  # a worker starts sooner without pandas
+    from wdsrel.design.problem.outages import Outages
+
+# A run of more steps than this is searched on the hours that bind.
+_LONG_RUN = 64
 # Overspending as a violation: 1% over the capacity weighs as much as 10 m of pressure.
 _OVERSPENDING_WEIGHT = 100
 
@@ -63,12 +68,17 @@ class Problem:
     weight: Floats
     capacity: float
     start: Ints
-    exact_value: Outages | None = None
-    exact_weight: Outages | None = None
+    exact_value: "Outages | None" = None
+    exact_weight: "Outages | None" = None
+    steps: int = 1  # of the existing network's run
 
     @property
     def diameter_m(self) -> Floats:
         return self.states.diameter_m
+
+    @property
+    def is_long(self) -> bool:
+        return self.steps > _LONG_RUN
 
     @property
     def rows(self) -> Rows:
@@ -104,6 +114,14 @@ class Problem:
         return sparse.csr_array(
             (np.ones(len(self.leader)), (self.leader, self.pipes)), (len(self.leader),) * 2
         )
+
+    @cached_property
+    def adjacent(self) -> sparse.csr_array:
+        """A row for each link, marking it and those that share a node with it."""
+        links = np.arange(len(self.model.link_ids))
+        ends = (np.tile(links, 2), np.concatenate([self.model.start, self.model.end]))
+        touches = sparse.csr_array((np.ones(2 * len(links)), ends))
+        return (touches @ touches.T).tocsr()
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,6 +1,7 @@
 """From a network and the user's settings to a Problem."""
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,7 @@ _FIXED_FLOW = (
 
 
 def formulate(network: Network, settings: DesignSettings) -> Formulation:
+    began = time.monotonic()
     require_network(network)
     require_choice("objective", settings.objective, OBJECTIVES)
     require_choice("failure_model", settings.failure_model, FAILURE_MODELS)
@@ -62,6 +64,7 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
     checks, missed = _checks(model, settings, limits, duration_s, baseline, layout)
     allowed = _usable(choices, settings, checks[0].rows, baseline)
     problem = _problem(choices, allowed, checks, settings, floor)
+    problem = replace(problem, steps=max(len(baseline.run.time_s), duration_s // model.step_s + 1))
     notes = (*size_notes, *_notes(settings, duration_s, baseline))
     found = Formulation(
         offer.existing,
@@ -76,6 +79,7 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
         baseline.fault,
         hydrants,
         within_size_rules(problem, choices, baseline.run, layout, limits.min_velocity_mps),
+        time.monotonic() - began,
     )
     if settings.objective == "cost":
         return found

@@ -43,6 +43,7 @@ class Formulation:
     no_baseline: str
     hydrants: Hydrants | None
     within_size_rules: Mask  # the choices that a guarded design may take
+    seconds: float  # that it took to state
 
     @property
     def rates(self) -> BreakRates:

@@ -6,7 +6,6 @@ from wdsrel.core.arrays import Floats, Mask
 from wdsrel.core.units import INCH_M
 from wdsrel.core.wording import counted, some
 from wdsrel.design.problem.arrays import Problem
-from wdsrel.design.problem.branches import fixed_flow_pipes
 from wdsrel.design.problem.choices import Choices
 from wdsrel.design.problem.work_choices import WorkChoices
 from wdsrel.hydraulics.limits import Kind, area
@@ -28,7 +27,7 @@ def service_lines(model: Model) -> Mask:
     found = (
         thin & (model.length_m[:count] <= _SERVICE_LENGTH_M) & ~model.devices & ~model.is_candidate
     )
-    return found & fixed_flow_pipes(model) if found.any() else found
+    return found & model.has_fixed_flow if found.any() else found
 
 
 def slow_pipes(model: Model, today: Run, min_velocity_mps: float) -> Mask:

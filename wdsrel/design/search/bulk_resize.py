@@ -16,13 +16,13 @@ from wdsrel.hydraulics.sensitivity import exponent, resistance
 _MOST_BLAMED_ROWS = 120
 # Each task draws how bold it is, as no one level suits every network: the log10 of the change in
 # head loss (m) that it takes as harmless, and how much less a fall counts than a rise.
-_HARMLESS_LOG_M = (-3.5, 0)
+_HARMLESS_LOG_M = (-3, 0)
 _FALL_DISCOUNTS = (1, 10, 100)
 # Flows shift when pipes change, so a size must clear its velocity limit by this share.
 _VELOCITY_MARGIN = 0.05
 # If undoing the blamed changes leaves over this share of the violation, one in so many of all
 # the changes is undone too. Undoing more needs fewer simulations, and keeps less of the gain.
-_SLOW_REPAIR, _UNDO_ONE_IN = 0.5, 3
+_SLOW_REPAIR, _UNDO_ONE_IN = 0.8, 5
 # The prediction is linear, so blame covers more than the shortfall, but not every tiny cause.
 _SHORTFALL_COVER, _MOST_RELIEF_SHARE = 1.5, 0.8
 _TIE_BREAK = 1e-9
@@ -42,7 +42,7 @@ class BulkResize:
         self._problem = problem
         self._origin = origin.choice
         self._capacity = capacity
-        model, rows, pipes = problem.model, problem.rows, problem.pipes[:, None]
+        model, rows, pipes = problem.model, origin.rows[0], problem.pipes[:, None]
         peak = np.abs(np.vstack([run.flow_m3s for run in origin.runs])[:, : len(pipes)]).max(
             axis=0
         )[:, None]

@@ -1,10 +1,10 @@
 """A search's state as plain data.
 
-A round is fixed by the state at its start, so a checkpoint is that state and a journal of the
-outcomes that have come in since. Resuming replays them.
+An epoch of an island is fixed by the state at its start, so that is what is kept. A round of the
+paper's method is too, and it also has a journal of the outcomes that have come in since.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,42 @@ def unpack(packed: list) -> Candidate:
     return Candidate(np.array(packed[0]), *packed[1:])
 
 
+def pack_state(state: GeneticState) -> dict[str, Any]:
+    return {
+        "round": state.round,
+        "risky": state.risky,
+        "population": list(map(pack, state.population)),
+        "offspring": [
+            [
+                *(pack(own.design), own.focus.tolist(), own.held, own.bulk_chance),
+                *(own.failures, own.successes, own.global_chance, pack(own.parent), own.leads),
+            ]
+            for own in state.offspring
+        ],
+    }
+
+
+def unpack_state(packed: dict[str, Any]) -> GeneticState:
+    offspring = []
+    for design, focus, held, bulk_chance, failures, successes, *later in packed["offspring"]:
+        global_chance, parent, leads = later or (0.0, None, False)  # version 1 has none
+        start = unpack(design), np.array(focus, dtype=int), tuple(held)
+        offspring.append(
+            Offspring(
+                *start,
+                bulk_chance,
+                global_chance,
+                failures,
+                successes,
+                parent and unpack(parent),
+                leads,
+            )
+        )
+    return GeneticState(
+        packed["round"], list(map(unpack, packed["population"])), offspring, packed.get("risky", [])
+    )
+
+
 class Journal:
     """Stands between a search and its workers."""
 
@@ -51,7 +87,8 @@ class Journal:
         self._outcomes: list[Outcome] = []
         self._replay: list[Outcome] = []
 
-    def restore(self) -> GeneticState | None:
+    def restore(self) -> dict[str, Any] | None:
+        """Put the progress back, and return the rest of what was saved."""
         saved = self._checkpoint.sections.get(self._name) or self._from_version_1()
         if saved is None:
             return None
@@ -62,12 +99,13 @@ class Journal:
         progress.failures[:] = saved["failures"]
         progress.best = unpack(saved["best"])
         progress.began -= saved["seconds"]
-        self._replay = [Outcome(best and unpack(best), count) for best, count in saved["outcomes"]]
-        offspring = [
-            Offspring(unpack(design), np.array(focus, dtype=int), tuple(held), *rest)
-            for design, focus, held, *rest in saved["offspring"]
-        ]
-        return GeneticState(saved["round"], list(map(unpack, saved["population"])), offspring)
+        self._replay = [Outcome(b and unpack(b), count) for b, count in saved.get("outcomes", ())]
+        return saved
+
+    def unfinished_round(self) -> list[Outcome]:
+        """For a search that does not replay them: the outcomes since the saved state."""
+        outcomes, self._replay = self._replay, []
+        return outcomes
 
     def _from_version_1(self) -> dict[str, Any] | None:
         """The engine has been corrected since, so the stored verdicts are checked first."""
@@ -89,7 +127,8 @@ class Journal:
         self.salvaged = list(distinct.values())[:_MOST_SALVAGED]
         return None
 
-    def begin_round(self, state: GeneticState) -> None:
+    def keep(self, state: Callable[[], dict[str, Any]]) -> None:
+        """Note a state from which the search can go on. It is written now and then."""
         progress = self._progress
         self._outcomes = []
         if self._checkpoint.path is not None:
@@ -98,20 +137,10 @@ class Journal:
                 "tasks": progress.tasks,
                 "best": pack(progress.best),
                 "history": list(progress.history),
-                "round": state.round,
-                "population": list(map(pack, state.population)),
-                "offspring": [
-                    [
-                        pack(o.design),
-                        o.focus.tolist(),
-                        o.held,
-                        o.bulk_chance,
-                        o.failures,
-                        o.successes,
-                    ]
-                    for o in state.offspring
-                ],
+                **state(),
             }
+            if self._checkpoint.due:
+                self.save()
 
     def save(self) -> None:
         if self._start:

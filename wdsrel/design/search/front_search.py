@@ -13,7 +13,6 @@ from deap import tools
 from wdsrel.core.arrays import Floats, Ints
 from wdsrel.design import version_1
 from wdsrel.design.problem.arrays import Problem
-from wdsrel.design.problem.branches import fixed_flow_pipes
 from wdsrel.design.search.front_tasks import OutageTask, Point, ResilienceTask
 from wdsrel.design.search.local_search import MOST_EVALUATIONS, Task
 from wdsrel.design.search.population import Individual
@@ -80,7 +79,7 @@ class FrontSearch:
         self._random = Random()
         self._select = drawing_on(self._random, tools.selTournamentDCD)
         self._districts = Districts(problem, self._random)
-        self._looped = problem.free[~fixed_flow_pipes(problem.model)[problem.free]].tolist()
+        self._looped = problem.free[~problem.model.has_fixed_flow[problem.free]].tolist()
         self._reference: list[float] = []
         self._areas: list[float] = []
         self._last_whole_round: dict[str, Any] = {}

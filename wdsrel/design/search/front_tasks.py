@@ -10,7 +10,7 @@ from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import Trial
 from wdsrel.design.search.local_search import LocalSearch, Task
 from wdsrel.hydraulics.resilience import Resilience
-from wdsrel.hydraulics.sensitivity import Linearisation
+from wdsrel.hydraulics.sensitivity import NO_FLOWS, Linearisation
 
 # A feasible design, its cost, and its score: outages, or minus the resilience.
 Point = tuple[Ints, float, float]
@@ -107,7 +107,7 @@ class ResilienceTask:
         on_heads = np.append((resilience.weights(states) * demand)[: search.equations.size], 0)[
             :, None
         ]
-        slope = instant.gradients(on_heads, np.zeros((len(instant.flow), 1)), pipes)[:, 0]
+        slope = instant.gradients(on_heads, NO_FLOWS, pipes)[:, 0]
         power: Floats = slope * instant.sources(pipes, new) + resilience.reweighting(
             states, pipes, new, surplus
         )

@@ -13,7 +13,7 @@ Only a design that a whole check has found safe is ever returned.
 
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from wdsrel.design.problem.evaluator import Candidate
 from wdsrel.design.problem.predicted import PredictedLimits
 from wdsrel.design.search.genetic import TASKS_PER_ROUND, GeneticSearch, patience
 from wdsrel.design.search.global_steps import GlobalSteps
+from wdsrel.design.search.long_runs import confirmed
 from wdsrel.design.search.plain_genetic import PaperSearch
 from wdsrel.design.search.population import GeneticState, Offspring
 from wdsrel.design.search.run import Search, undo_idle_changes
@@ -157,7 +158,11 @@ class GuardedSearch:
         assert start is not None
         rng = np.random.default_rng([self._search.settings.seed, course.stage])
         step = self._global_step if course.kind == GLOBAL_STEP else self._search_from
+        evaluator = self._workers.local.evaluator
+        evaluator.snapshots = start.design.snapshots
         proposal = step(start, rng)
+        if evaluator.snapshots and not np.array_equal(proposal.choice, start.design.choice):
+            proposal = self._confirmed(proposal, rng)
         course.misses = 0 if proposal.feasible else course.misses + 1
         # Where limits have no margin to give, only small steps from a safe design get anywhere.
         hopeless = best is not None and course.misses >= (
@@ -179,6 +184,17 @@ class GuardedSearch:
             course.in_a_row, course.misses, self.latest = 0, 0, best
         else:
             self._choose_next(start, improved=self.safe is not best, rng=rng)
+
+    def _confirmed(self, proposal: Candidate, rng: np.random.Generator) -> Candidate:
+        local = self._workers.local
+        counted, deadline = (
+            local.evaluator.evaluations,
+            time.monotonic() + self._deadline - time.time(),
+        )
+        most = self.progress.evaluations_left - 1
+        found = confirmed(local, proposal.choice, self._safe_choice, rng, deadline, most)
+        self.progress.record(None, local.evaluator.evaluations - counted)
+        return found
 
     def _choose_next(self, start: Checked, *, improved: bool, rng: np.random.Generator) -> None:
         course, latest, safe = self._course, self.latest, self.safe
@@ -256,7 +272,9 @@ class GuardedSearch:
         if settings.method == "paper":
             algorithm = PaperSearch(workers, own, state, seed)
         else:
-            state.offspring.append(Offspring(first, self._problem.free, bulk_chance=_BULK_CHANCE))
+            state.offspring.append(
+                Offspring(first, self._problem.free, bulk_chance=_BULK_CHANCE, leads=True)
+            )
             algorithm = GeneticSearch(workers, own, state, seed, self._search.width, repair)
         repair_rounds = _FEWEST_ROUNDS if self.safe else _REPAIR_ROUNDS
         for _ in range(repair_rounds if repair else course.rounds):
@@ -275,7 +293,7 @@ class GuardedSearch:
             return
         own = SearchProgress(-np.inf, progress.evaluations_left - 1, self._deadline - time.time())
         own.best, local = safe.design, self._workers.local
-        local.evaluator.predicted = self._limits(safe, _RIGID)
+        local.evaluator.predicted, local.evaluator.snapshots = self._limits(safe, _RIGID), None
         undo_idle_changes(local, own)
         progress.record(None, own.evaluations)
         if own.best is not safe.design:
@@ -317,7 +335,7 @@ class GuardedSearch:
         problem, rules, began = self._problem, self._rules, time.monotonic()
         evaluator = self._workers.local.evaluator
         evaluator.predicted = None
-        design = evaluator.evaluate(choice).candidate()
+        design = evaluator.evaluate_whole(choice)
         verdict = self._guard.check(
             problem.design(choice),
             self._predictor.breaks_of(choice),
@@ -334,7 +352,9 @@ class GuardedSearch:
         if np.isnan(value):
             value, faults = np.inf, faults + 1
         self._check_s = max(time.monotonic() - began, 0.7 * self._check_s)
-        return Checked(Candidate(choice, value, design.violation + faults), verdict, watches)
+        return Checked(
+            replace(design, value=value, violation=design.violation + faults), verdict, watches
+        )
 
     def _watch_after(self, findings: Findings, once_worse: list[int]) -> Watch:
         once_worse += [case for case in findings.worse if case >= 0 and case not in once_worse]

@@ -14,11 +14,12 @@ from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import Candidate, Evaluator, Trial
 from wdsrel.design.search.bulk_resize import BulkResize
 from wdsrel.design.search.move_milp import MoveProgramme
+from wdsrel.design.search.move_tabu import tabu_moves
 from wdsrel.design.search.prediction import Prediction
 from wdsrel.hydraulics.sensitivity import Equations
 
-# The simulations of one task: more allow longer repairs, and fewer share news sooner.
-MOST_EVALUATIONS = 9
+# The simulations of a step, and of a bolder task. More allow longer repairs, but take longer.
+MOST_EVALUATIONS, MOST_BOLD_EVALUATIONS = 9, 20
 # A step this far under a limit (30 m, or 3 m/s) says all that the rest of the run could.
 _GIVE_UP_AT = 3.0
 # These cap the size of a step's integer programme, and so its time.
@@ -33,6 +34,8 @@ _CAUTIONS = (1e-6, 0.003, 0.03, 0.2)
 _CAUTION_GROWTH, _LEAST_LATER_CAUTION = 3, 0.02
 # Each further repair aims beyond the limit by this share of the miss, so that repairs end.
 _OVERSHOOT = 0.1
+# A limit is missed by far at this margin: 5 m of pressure, 0.5 m/s, or 0.5 m in a tank.
+_FAR, _BLAMED_ROWS = 0.5, 3
 
 Proposals = Generator[Ints, Trial, None]
 
@@ -53,6 +56,7 @@ class Task:
     share: float = 1.0
     seed: int = 0
     evaluations: int = MOST_EVALUATIONS
+    chances: tuple[float, float] = (0.0, 0.0)  # of a bulk and a global task, in further rounds
 
     def perform(self, search: "LocalSearch", seconds: float) -> "Outcome":
         return search.run(self, seconds)
@@ -60,10 +64,14 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The best design that a task saw; None if its worker was lost or time ran out."""
+    """The best design that a task saw; None if its worker was lost or time ran out.
+
+    `surprises` are the pipes whose change did far more harm than was predicted.
+    """
 
     best: Candidate | None
     evaluations: int
+    surprises: tuple[int, ...] = ()
 
 
 class TaskRunner(Protocol):
@@ -72,6 +80,16 @@ class TaskRunner(Protocol):
     local: "LocalSearch"
 
     def map(self, tasks: Sequence[Task], *, quick: bool = False) -> Iterator[Outcome]: ...
+
+
+class TasksHere:
+    """Does the tasks in this process. `deadline` is by `time.monotonic`."""
+
+    def __init__(self, local: "LocalSearch", deadline: float) -> None:
+        self.local, self._deadline = local, deadline
+
+    def map(self, tasks: Sequence[Task], *, quick: bool = False) -> Iterator[Outcome]:
+        return (task.perform(self.local, self._deadline - time.monotonic()) for task in tasks)
 
 
 class LocalSearch:
@@ -85,11 +103,11 @@ class LocalSearch:
             return Outcome(None, 0)
         if task.window is None:
             return Outcome(self.evaluator.evaluate(task.choice, give_up_at=0).candidate(), 1)
-        before = self.evaluator.evaluations
-        best = self._improve(task, task.window, time.monotonic() + seconds)
-        return Outcome(best.candidate(), self.evaluator.evaluations - before)
+        before, surprises = self.evaluator.evaluations, list[int]()
+        best = self._improve(task, task.window, time.monotonic() + seconds, surprises)
+        return Outcome(best.candidate(), max(self.evaluator.evaluations - before, 1), (*surprises,))
 
-    def _improve(self, task: Task, window: Ints, deadline: float) -> Trial:
+    def _improve(self, task: Task, window: Ints, deadline: float, surprises: list[int]) -> Trial:
         """Propose a design, simulate it, and mend it until it meets the limits or gains nothing."""
         best = trial = self.evaluator.evaluate(task.choice)
         if not trial.converged:
@@ -100,7 +118,9 @@ class LocalSearch:
         if task.bulk and (trial.margin >= 0).all():
             proposals = self._bulk_resizes(trial, task, window, capacity, rng)
         else:
-            proposals = self._steps(trial, task, window[:LARGEST_WINDOW], capacity, rng, deadline)
+            proposals = self._steps(
+                trial, task, window[:LARGEST_WINDOW], capacity, rng, deadline, surprises
+            )
         choice = next(proposals)
         for left in reversed(range(task.evaluations - 1)):
             gains = not best.feasible or self.evaluator.value(choice) < best.value
@@ -133,29 +153,39 @@ class LocalSearch:
         capacity: float,
         rng: np.random.Generator,
         deadline: float,
+        surprises: list[int],
     ) -> Proposals:
         problem, repairing = self.problem, not trial.feasible
         reach = rng.choice(_REPAIR_REACHES if repairing else _STEP_REACHES)
         options = self.within(trial, window, reach)
         caution = rng.choice(_CAUTIONS)
         for step in itertools.count():
-            choice = trial.choice.copy()
-            if trial.converged:
-                prediction = self.predict(trial)
-                if repairing:
-                    options |= self.remedies(trial, prediction, reach)
-                options[list(task.held)] = False
-                pipes, sizes = self.moves(trial, prediction, options)
-                if pipes.size:
-                    cost, weight = self.priced(choice, pipes, sizes, caution)
-                    spare = capacity - problem.total_weight(choice)
-                    slack = trial.margin + _OVERSHOOT * step * missed_margins(trial, prediction)
-                    programme = MoveProgramme(
-                        prediction, pipes, cost, weight, spare, slack, deadline
-                    )
-                    made = programme.solve(rng, branch=task.thorough)
-                    choice[pipes[made]] = sizes[made]
-            trial = yield choice
+            if not trial.converged:
+                trial = yield trial.choice
+                continue
+            choice, prediction = trial.choice.copy(), self.predict(trial)
+            if repairing:
+                options |= self.remedies(trial, prediction, reach)
+            options[list(task.held)] = False
+            pipes, sizes = self.moves(trial, prediction, options)
+            made = np.zeros(len(pipes), dtype=bool)
+            if pipes.size:
+                cost, weight = self.priced(choice, pipes, sizes, caution)
+                spare = capacity - problem.total_weight(choice)
+                slack = trial.margin + _OVERSHOOT * step * missed_margins(trial, prediction)
+                terms = prediction, pipes, cost, weight, spare, slack
+                if trial.predicted is None and not task.thorough:
+                    made = tabu_moves(*terms, rng)
+                else:
+                    made = MoveProgramme(*terms, deadline).solve(rng, branch=task.thorough)
+                choice[pipes[made]] = sizes[made]
+            found = yield choice
+            if (pipe := surprise(trial, found, prediction, pipes, made)) is None:
+                trial = found
+            else:
+                surprises.append(pipe)
+                options[pipe] = False
+                continue
             caution = max(_CAUTION_GROWTH * caution, _LEAST_LATER_CAUTION)
 
     def priced(
@@ -200,6 +230,21 @@ class LocalSearch:
             strongest = np.argpartition(-prediction.effects(rows), most - 1, axis=1)[:, :most]
             useful = np.unique(pipes[strongest])
         return self.within(trial, useful, reach)
+
+
+def surprise(
+    start: Trial, found: Trial, prediction: Prediction, pipes: Ints, made: Mask
+) -> int | None:
+    """If a step from a sound design misses a limit by far: the pipe whose move bears most on it.
+
+    That happens when a trunk main changes the hours that a pump runs.
+    """
+    own = found.margin[: sum(map(len, found.rows))]
+    rows = np.argsort(own, kind="stable")[:_BLAMED_ROWS]
+    rows = rows[own[rows] < -_FAR]
+    if not (start.feasible and rows.size and made.any()):
+        return None
+    return int(pipes[made][np.abs(prediction.effects(rows)[:, made]).sum(axis=0).argmax()])
 
 
 def missed_margins(trial: Trial, prediction: Prediction) -> Floats:

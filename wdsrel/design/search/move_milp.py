@@ -21,6 +21,8 @@ _MOST_ROWS, _FIRST_ROWS = 400, 12
 _MOST_ROUNDS, _BRANCHING_ROUNDS = 12, 3
 _MOST_DIVES = 30
 _CORE_MOVES = 60
+# With more moves than this, each solve is slow and the error of the prediction outweighs rounding.
+_MANY_MOVES, _ROUNDS_FOR_MANY = 2000, 4
 # A dive fixes one in so many split moves at once: fewer solves, against more turning back.
 _FIX_ONE_IN = 8
 # Noise on the order of fixing, so that tasks with one start reach different designs.
@@ -111,8 +113,11 @@ class MoveProgramme:
 
     def solve(self, rng: np.random.Generator, *, branch: bool) -> Mask:
         """Round the relaxation: by branch and bound on its doubtful core, or faster by diving."""
-        amounts, shortfall = self._solve_within_limits()
+        rounds = _ROUNDS_FOR_MANY if self._count > _MANY_MOVES else _MOST_ROUNDS
+        amounts, shortfall = self._solve_within_limits(rounds)
         split = _split(amounts)
+        if self._count > _MANY_MOVES:
+            return amounts > 0.5 + _WHOLE
         if branch and 0 < split.size <= _CORE_MOVES // 2:
             doubt = np.abs(self._highs.getSolution().col_dual[: self._count])
             doubt[split] = -1

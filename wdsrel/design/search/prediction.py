@@ -20,8 +20,8 @@ class Prediction:
         self._starts = problem.row_starts
         margins = np.split(trial.margin, self._starts[1:])
         self._parts = [
-            Response(equations, check.rows, run, states, margin)
-            for check, run, margin in zip(problem.checks, trial.runs, margins, strict=False)
+            Response(equations, rows, run, states, margin)
+            for rows, run, margin in zip(trial.rows, trial.runs, margins, strict=False)
         ]
         self._predicted, self._sizes = trial.predicted, trial.choice[problem.leader]
         self._move_of: Ints | None = None

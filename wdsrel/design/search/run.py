@@ -12,8 +12,9 @@ from wdsrel.core.parallel import core_count
 from wdsrel.core.threads import one_blas_thread
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import Candidate
-from wdsrel.design.search.checkpoint import Journal
-from wdsrel.design.search.genetic import TASKS_PER_ROUND, GeneticSearch
+from wdsrel.design.search.checkpoint import Journal, pack_state, unpack_state
+from wdsrel.design.search.genetic import TASKS_PER_ROUND
+from wdsrel.design.search.islands import Islands
 from wdsrel.design.search.local_search import LocalSearch
 from wdsrel.design.search.plain_genetic import PaperSearch
 from wdsrel.design.search.population import GeneticState, Offspring
@@ -59,7 +60,8 @@ class Search:
     @contextlib.contextmanager
     def open_workers(self, problem: Problem, failures: list[str]) -> Iterator[Workers]:
         local = LocalSearch(problem)
-        workers = Workers(local, int(self.settings.workers or core_count()), failures)
+        count = int(self.settings.workers or core_count())
+        workers = Workers(local, count, failures, self.settings.scheduler)
         with one_blas_thread(), contextlib.closing(local.evaluator), contextlib.closing(workers):
             yield workers
 
@@ -70,7 +72,7 @@ class Search:
         try:
             with self.open_workers(problem, progress.failures) as workers:
                 journal = Journal(workers, progress, self.checkpoint)
-                self._search(journal, progress, warm_starts)
+                self._search(workers, journal, progress, warm_starts)
                 journal.save()
         except KeyboardInterrupt:
             if journal is None or progress.best is None:
@@ -81,38 +83,42 @@ class Search:
 
     def _search(
         self,
+        workers: Workers,
         journal: Journal,
         progress: SearchProgress,
         warm_starts: Sequence[Ints],
     ) -> None:
-        guided = self.settings.method == "guided"
-        seed = int(self.settings.seed)
-        state = journal.restore()
-        if state is None:
-            state = _begin(journal.local, progress, [*warm_starts, *journal.salvaged], guided)
-        if not journal.local.problem.free.size:
+        guided, seed = self.settings.method == "guided", int(self.settings.seed)
+        saved, islands = journal.restore(), Islands(workers, progress, journal, seed)
+        if saved is None:
+            state = _begin(workers.local, progress, [*warm_starts, *journal.salvaged], guided)
+        elif "islands" not in saved:
+            state = unpack_state(saved)
+        if not workers.local.problem.free.size:
             progress.stopped = "no choice left"
-        elif guided:
-            algorithm = GeneticSearch(journal, progress, state, seed, self.width, False)
-            self._run_guided(algorithm, journal)
-        else:
+        elif not guided:
             _run(PaperSearch(journal, progress, state, seed), journal)
-
-    @staticmethod
-    def _run_guided(algorithm: GeneticSearch, journal: Journal) -> None:
-        progress = algorithm.progress
-        limits = progress.most_evaluations, progress.most_seconds
-        progress.most_evaluations, progress.most_seconds = (
-            x * (1 - _TIDYING_SHARE) for x in limits
-        )
-        _run(algorithm, journal)
-        progress.most_evaluations, progress.most_seconds = limits
-        undo_idle_changes(journal.local, progress)
+        else:
+            if saved and "islands" in saved:
+                islands.restore(saved["islands"])
+            else:
+                for outcome in journal.unfinished_round():
+                    progress.record(outcome.best, outcome.evaluations)
+                islands.begin(state)
+            _run_and_tidy(islands, workers.local, progress)
 
 
-def _run(algorithm: GeneticSearch | PaperSearch, journal: Journal) -> None:
+def _run_and_tidy(islands: Islands, local: LocalSearch, progress: SearchProgress) -> None:
+    limits = progress.most_evaluations, progress.most_seconds
+    progress.most_evaluations, progress.most_seconds = (x * (1 - _TIDYING_SHARE) for x in limits)
+    islands.run()
+    progress.most_evaluations, progress.most_seconds = limits
+    undo_idle_changes(local, progress)
+
+
+def _run(algorithm: PaperSearch, journal: Journal) -> None:
     while True:
-        journal.begin_round(algorithm.state)
+        journal.keep(lambda: pack_state(algorithm.state))
         if reason := algorithm.progress.reason_to_stop(algorithm.patience):
             algorithm.progress.stopped = reason
             return
@@ -129,14 +135,14 @@ def _begin(
             progress.evaluations_left <= 0 or progress.seconds >= progress.most_seconds
         ):
             return None
-        progress.record(candidate := local.evaluator.evaluate(choice).candidate(), 1)
+        progress.record(candidate := local.evaluator.evaluate_whole(choice), 1)
         return candidate
 
     attempt(problem.start, always=True)
     for choice in warm_starts:
         if (warm := attempt(choice, always=True)) and guided and not warm.feasible:
             state.offspring.append(Offspring(warm, problem.free, bulk_chance=_WARM_BULK_CHANCE))
-    if guided:
+    if guided and not (problem.is_long and progress.best and progress.best.feasible):
         attempt(problem.relaxation.choice)
     if progress.best is not None and not progress.best.feasible:
         attempt(problem.largest)
@@ -159,7 +165,7 @@ def undo_idle_changes(local: LocalSearch, progress: SearchProgress) -> None:
         if (
             not pending
             or progress.evaluations_left < 1
-            or progress.seconds >= progress.most_seconds
+            or progress.seconds + local.evaluator.slowest_s >= progress.most_seconds
         ):
             return
         group, choice = pending.pop(0), best.choice.copy()

@@ -3,7 +3,6 @@
 from random import Random
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from wdsrel.core.arrays import Ints, Mask
@@ -12,7 +11,7 @@ from wdsrel.design.search.local_search import ANY_REACH, LARGEST_WINDOW
 
 # Each of these is drawn at random from a range or a list, as no one value suits every network.
 # Small changes mostly succeed and gain little; large ones mostly fail, but escape a local best.
-_SMALLEST_WINDOW = 12
+_SMALLEST_WINDOW = 20
 _NEIGHBOUR_SHARES = (1, 1, 0.67, 0.67, 0.1)
 _SWAPPED_SHARE = (0.1, 0.6)
 _DISTRICT_PIPES = (4, 12, 40)
@@ -28,15 +27,10 @@ class Districts:
     def __init__(self, problem: Problem, generator: Random) -> None:
         self.problem = problem
         self._random = generator
-        model = problem.model
-        links = np.arange(len(model.link_ids))
-        ends = (np.tile(links, 2), np.concatenate([model.start, model.end]))
-        touches = sparse.csr_array((np.ones(2 * len(links)), ends))
-        self._adjacent = (touches @ touches.T).tocsr()
-        self.free = np.isin(links, problem.free)
+        self.free = np.isin(np.arange(len(problem.model.link_ids)), problem.free)
 
     def around(self, pipe: int, count: int, available: Mask | None = None) -> Ints:
-        order = breadth_first_order(self._adjacent, pipe, return_predecessors=False)
+        order = breadth_first_order(self.problem.adjacent, pipe, return_predecessors=False)
         return order[(self.free if available is None else available)[order]][:count]
 
     def window(self, focus: Ints, available: Mask) -> Ints:

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from wdsrel.design.problem.predicted import PredictedLimits
 from wdsrel.design.search.local_search import LocalSearch, Outcome, Task
 from wdsrel.design.search.workers import Workers
+from wdsrel.hydraulics.snapshots import Snapshots
 
 
 @dataclass(frozen=True, eq=False)
 class _PredictedTask:
     task: Task
     predicted: PredictedLimits
+    snapshots: Snapshots | None
 
     def perform(self, search: LocalSearch, seconds: float) -> Outcome:
-        search.evaluator.predicted = self.predicted
-        return search.run(self.task, seconds)
+        search.evaluator.predicted, search.evaluator.snapshots = self.predicted, self.snapshots
+        return self.task.perform(search, seconds)
 
 
 class PredictingWorkers:
@@ -27,6 +29,8 @@ class PredictingWorkers:
         self._workers, self._predicted, self._deadline = workers, predicted, deadline
 
     def map(self, tasks: Sequence[Task], *, quick: bool = False) -> Iterator[Outcome]:
-        jobs = [_PredictedTask(task, self._predicted) for task in tasks]
+        jobs = [
+            _PredictedTask(task, self._predicted, self.local.evaluator.snapshots) for task in tasks
+        ]
         for outcome in self._workers.map(jobs, self._deadline, quick=quick):
             yield outcome or Outcome(None, 1)

@@ -1,68 +1,120 @@
-"""Run a search's tasks on all cores. A task's outcome does not depend on where it runs."""
+"""Run a search's jobs on all cores or on a cluster. An outcome does not depend on where it runs."""
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
+from wdsrel.core.cluster import ClusterPool
 from wdsrel.core.parallel import Lost, Pool
 from wdsrel.design.search.local_search import LocalSearch
 
 # Starting processes takes about this long, so a search that ends sooner never starts them.
 _SOLO_SECONDS = 0.5
-# A worker has hung after this long, or this many times the slowest task seen, if that is more.
+# With more links times steps than this, a job takes longer than it takes a worker to start.
+_SLOW_LINK_STEPS = 2e5
+# A worker has hung after this long, or this many times the slowest job seen, if that is more.
 _LEAST_PATIENCE_S, _PATIENCE = 60.0, 30
-# Until a task has been timed, it is taken for this many simulations like the slowest so far.
-_SIMULATIONS_PER_TASK = 10
+# Until a job has been timed, it is taken for this many simulations like the slowest so far.
+_SIMULATIONS_PER_JOB = 10
+# A job that is still running this long after its deadline is given up.
+_GRACE_S = 0.25
 
 
-class Job(Protocol):
+class Job(Hashable, Protocol):
     def perform(self, search: LocalSearch, seconds: float) -> Any: ...
 
 
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    jobs: Sequence[Job]
+
+    def perform(self, search: LocalSearch, seconds: float) -> list[Any]:
+        deadline = time.monotonic() + seconds
+        return [job.perform(search, deadline - time.monotonic()) for job in self.jobs]
+
+
 class Workers:
-    def __init__(self, local: LocalSearch, count: int, failures: list[str]) -> None:
-        self.local, self.count, self._failures = local, count, failures
+    """This process does the jobs itself until the first worker has started."""
+
+    def __init__(
+        self, local: LocalSearch, count: int, failures: list[str], scheduler: Any = None
+    ) -> None:
+        self.local, self._failures = local, failures
         self._began, self._slowest = time.monotonic(), 0.0
-        self._pool = Pool(count, LocalSearch, local.problem)
-
-    def map(self, tasks: Sequence[Job], deadline: float, *, quick: bool = False) -> Iterator[Any]:
-        """Outcomes in the order of the tasks; None for one that was lost.
-
-        `deadline` is by `time.time`, which all processes share. `quick` tasks go in batches.
-        """
-        for done, task in enumerate(tasks):
-            if self.count > 1 and time.monotonic() - self._began > _SOLO_SECONDS:
-                size = math.ceil(len(tasks) / self.count) if quick else 1
-                yield from self._share_out(tasks[done:], deadline, size)
-                return
-            yield task.perform(self.local, deadline - time.time())
+        self._pool: Pool | ClusterPool
+        if scheduler is None:
+            self._pool = Pool(count, LocalSearch, local.problem)
+        else:
+            self._pool = ClusterPool(scheduler, LocalSearch, local.problem)
+        self.count, self._alone = self._pool.count, count == 1 and scheduler is None
+        model = local.problem.model
+        self._jobs_are_slow = local.problem.steps * len(model.link_ids) > _SLOW_LINK_STEPS
+        if self._jobs_are_slow and not self._alone:
+            self._pool.start()
+        self._waiting: deque[tuple[Job, float]] = deque()
+        self._running: dict[Job, tuple[float, float]] = {}
+        self._done: dict[Job, Any] = {}
 
     def close(self) -> None:
         self._pool.close()
 
-    def _share_out(self, tasks: Sequence[Job], deadline: float, size: int) -> Iterator[Any]:
-        batches = [(tasks[start : start + size], deadline) for start in range(0, len(tasks), size)]
-        slowest = max(self._slowest, _SIMULATIONS_PER_TASK * size * self.local.evaluator.slowest_s)
-        ready, turn, began = {}, 0, time.monotonic()
-        for position, result in self._pool.run(
-            _perform, batches, max(_LEAST_PATIENCE_S, _PATIENCE * slowest)
-        ):
-            if isinstance(result, Lost):
-                self._failures.append(result.cause)
-            ready[position] = result
-            while size == 1 and turn in ready:
-                result, turn = ready.pop(turn), turn + 1
-                yield None if isinstance(result, Lost) else result[0]
-        for position, result in sorted(ready.items()):
-            yield from (
-                self._share_out(batches[position][0], deadline, 1)
-                if isinstance(result, Lost)
-                else result
-            )
-        if not self._failures:
-            self._slowest = max(self._slowest, (time.monotonic() - began) / len(batches))
+    @property
+    def busy(self) -> bool:
+        return bool(self._running or self._done)
+
+    def submit(self, job: Job, deadline: float) -> None:
+        """`deadline` is by `time.time`."""
+        self._waiting.append((job, deadline))
+
+    def collect(self, wanted: Job | None = None) -> tuple[Any, Any]:
+        """The wanted job, or the first to end, with its outcome; None if that was lost."""
+        while not (self._done if wanted is None else wanted in self._done):
+            self._advance()
+        job = wanted or next(iter(self._done))
+        return job, self._done.pop(job)
+
+    def map(self, jobs: Sequence[Job], deadline: float, *, quick: bool = False) -> Iterator[Any]:
+        """Outcomes in the order of the jobs. `quick` jobs go in batches."""
+        size = math.ceil(len(jobs) / self.count) if quick and jobs and not self._alone else 1
+        batches = [_Batch(jobs[start : start + size]) for start in range(0, len(jobs), size)]
+        for batch in batches:
+            self.submit(batch, deadline)
+        for batch in batches:
+            outcomes = self.collect(batch)[1]
+            if outcomes is None:
+                outcomes = self.map(batch.jobs, deadline) if len(batch.jobs) > 1 else [None]
+            yield from outcomes
+
+    def _advance(self) -> None:
+        pool, evaluator = self._pool, self.local.evaluator
+        due = self._jobs_are_slow or time.monotonic() - self._began >= _SOLO_SECONDS
+        shared = not self._alone and due and (pool.start() or self._jobs_are_slow)
+        if not shared and not self._running:
+            job, deadline = self._waiting.popleft()
+            self._done[job] = job.perform(self.local, deadline - time.time())
+            return
+        while self._waiting and pool.has_room:
+            job, deadline = self._waiting.popleft()
+            slowest = max(self._slowest, _SIMULATIONS_PER_JOB * evaluator.slowest_s)
+            patience_s = max(_LEAST_PATIENCE_S, _PATIENCE * slowest)
+            pool.submit(job, _perform, (job, deadline - time.time()), patience_s)
+            self._running[job] = time.monotonic(), deadline
+        for job, outcome in pool.finished():
+            if (timing := self._running.pop(job, None)) is None:
+                continue
+            if isinstance(outcome, Lost):
+                self._failures.append(outcome.cause)
+            else:
+                self._slowest = max(self._slowest, time.monotonic() - timing[0])
+            self._done[job] = None if isinstance(outcome, Lost) else outcome
+        for job, (_, deadline) in list(self._running.items()):
+            if time.time() > deadline + _GRACE_S:
+                del self._running[job]
+                self._done[job] = None
 
 
-def _perform(search: LocalSearch, batch: tuple[Sequence[Job], float]) -> list[Any]:
-    return [task.perform(search, batch[1] - time.time()) for task in batch[0]]
+def _perform(search: LocalSearch, item: tuple[Job, float]) -> Any:
+    return item[0].perform(search, item[1])

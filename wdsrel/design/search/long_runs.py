@@ -1,0 +1,103 @@
+"""Search on the hours of a long run that bind, and confirm the answer on the whole run."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wdsrel.core.arrays import Ints
+from wdsrel.design.problem.evaluator import Candidate
+from wdsrel.design.search.genetic import GeneticSearch
+from wdsrel.design.search.global_steps import GlobalSteps
+from wdsrel.design.search.local_search import LocalSearch, Outcome, Task, TasksHere
+from wdsrel.design.search.population import GeneticState, Offspring
+from wdsrel.design.search.stopping import SearchProgress
+
+# A design that misses a limit is mended on its own binding hours so many times, by so many steps.
+_MOST_REPAIRS, _MENDING_STEPS = 3, 8
+# A task gets a round on the binding hours for each so many steps of the whole run, up to a most.
+_STEPS_PER_ROUND, _MOST_ROUNDS = 20, 16
+# Confirming gets so many whole runs' time, and the evaluations beyond this share.
+RUNS_IN_RESERVE, _SEARCH_SHARE = 2.5, 0.6
+
+
+def confirmed(
+    local: LocalSearch,
+    choice: Ints,
+    safe: Ints | None,
+    rng: np.random.Generator,
+    deadline: float,
+    evaluations: float,
+) -> Candidate:
+    """The design as the whole run finds it, or the best repair of it. `safe` meets the limits."""
+    evaluator = local.evaluator
+    last = evaluator.evaluations + evaluations
+    best = found = evaluator.evaluate_whole(choice)
+    for _ in range(_MOST_REPAIRS):
+        until = deadline - evaluator.slowest_s
+        steps = int(min(_MENDING_STEPS, last - evaluator.evaluations - 2))
+        if found.feasible or found.snapshots is None or steps < 1 or time.monotonic() > until:
+            break
+        evaluator.snapshots = found.snapshots
+        mending = GlobalSteps(local, rng, until)
+        mended = mending.mend(evaluator.evaluate(found.choice), steps, safe)
+        if np.array_equal(mended.choice, found.choice):
+            break
+        found = evaluator.evaluate_whole(mended.choice)
+        best = min(best, found, key=lambda design: design.rank)
+    evaluator.snapshots = None
+    return best
+
+
+class ConfirmedTasks:
+    """Does each task, and some more like it, on the binding hours. Outcomes are whole runs."""
+
+    def __init__(
+        self, local: LocalSearch, known: Iterable[Candidate], progress: SearchProgress
+    ) -> None:
+        self.local, self._progress = local, progress
+        self._deadline = time.monotonic() + progress.deadline - time.time()
+        self._known = {own.choice.tobytes(): own for own in known if own.snapshots}
+
+    def map(self, tasks: Sequence[Task], *, quick: bool = False) -> Iterator[Outcome]:
+        for task in tasks:
+            yield self._perform(task)
+
+    def _perform(self, task: Task) -> Outcome:
+        evaluator = self.local.evaluator
+        # This run is not counted, so that the count is the same wherever the task is done.
+        start = self._known.get(task.choice.tobytes()) or evaluator.evaluate_whole(task.choice)
+        counted, best = evaluator.evaluations, start
+        if task.window is not None:
+            evaluator.snapshots = start.snapshots
+            proposal = self._improved(task, start)
+            evaluator.snapshots = None
+            if proposal.rank < start.rank and not np.array_equal(proposal.choice, start.choice):
+                safe, rng = (
+                    start.choice if start.feasible else None,
+                    np.random.default_rng(task.seed),
+                )
+                left = self._progress.evaluations_left - (evaluator.evaluations - counted)
+                found = confirmed(self.local, proposal.choice, safe, rng, self._deadline, left)
+                best = min(start, found, key=lambda design: design.rank)
+        self._known[best.choice.tobytes()] = best
+        return Outcome(best, max(evaluator.evaluations - counted, 1))
+
+    def _improved(self, task: Task, start: Candidate) -> Candidate:
+        local = self.local
+        until = self._deadline - RUNS_IN_RESERVE * local.evaluator.slowest_s
+        here = TasksHere(local, until)
+        most = max(int(self._progress.evaluations_left * _SEARCH_SHARE), 1)
+        [first] = here.map([replace(task, evaluations=min(task.evaluations, most))])
+        own = SearchProgress(-np.inf, most, until - time.monotonic())
+        own.record(first.best or start, first.evaluations)
+        assert own.best is not None
+        assert task.window is not None
+        child = Offspring(own.best, task.window, task.held, *task.chances, leads=any(task.chances))
+        further = GeneticSearch(here, own, GeneticState(offspring=[child]), task.seed, 1, False)
+        for _ in range(min(local.problem.steps // _STEPS_PER_ROUND, _MOST_ROUNDS) - 1):
+            if start.snapshots is None or child.mature or own.reason_to_stop(10**9):
+                break
+            further.advance()
+        return own.best
