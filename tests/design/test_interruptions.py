@@ -10,7 +10,7 @@ import wdsrel
 from wdsrel.cli.main import main
 from wdsrel.design import solve, study, sweep, verify
 from wdsrel.design.guard.guard import Guard
-from wdsrel.design.search import guarded, run
+from wdsrel.design.search import genetic, guarded
 from wdsrel.design.search.front_tasks import OutageTask
 
 QUICK = {"min_velocity_mps": 0, "evaluations": 30, "workers": 1}
@@ -37,7 +37,7 @@ def unsolvable():
         (guarded.GuardedSearch, "_begin", 1),
         (verify, "written_network", 2),
         (Guard, "shutdown_table", 2),
-        (solve, "simulate", 2),
+        (solve, "performance_table", 2),
     ],
 )
 def test_a_sweep_keeps_its_finished_points(sample, press, owner, name, finished):
@@ -70,7 +70,7 @@ def test_a_front_keeps_its_cheapest_design(sample, press, owner, name):
 
 
 def test_a_search_with_no_design_yet_ends_the_sweep_and_keeps_its_checkpoint(press, tmp_path):
-    press(run.GeneticSearch, "advance", 1)
+    press(genetic.GeneticSearch, "advance", 1)
     limits = ["--strict", "--min-pressure", "60", "--min-velocity", "0", "--evaluations", "30"]
     limits.append("--unguarded")
     assert main(["sweep", str(SAMPLE), *limits, "--workers", "1", "--out", str(tmp_path)]) == 3

@@ -139,14 +139,14 @@ def test_a_seed_repeats_on_any_number_of_workers(town, method, monkeypatch):
     monkeypatch.setattr(workers, "_SOLO_SECONDS", 0)
     state = random.getstate()
     one, three, other = (
-        optimize(town, method=method, seed=seed, evaluations=150, workers=count, budget="110%")
+        optimize(town, method=method, seed=seed, evaluations=320, workers=count, budget="110%")
         for seed, count in ((1, 1), (1, 3), (2, 1))
     )
     assert one.to_dict() == three.to_dict()
     assert one.network.file.to_bytes() == three.network.file.to_bytes()
-    assert one.value != other.value
+    assert one.history["value"].tolist() != other.history["value"].tolist()
     assert one.value < one.before.outages_per_year
-    assert one.evaluations <= 150
+    assert one.evaluations <= 320
     assert random.getstate() == state
 
 

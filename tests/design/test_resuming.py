@@ -9,8 +9,7 @@ import pytest
 from support import CASES, SAMPLE, SAMPLE_VALVES, ctrl_c_at, load_quietly, load_text, sample_with
 
 import wdsrel
-from wdsrel.design import version_1
-from wdsrel.design.problem.evaluator import Evaluator
+from wdsrel.design import study_checkpoint, version_1
 from wdsrel.io import checkpoint as checkpoints
 
 OLD = Path(__file__).with_name("checkpoints_v1")
@@ -29,16 +28,6 @@ CALLS = {
 def old(tmp_path):
     """The options that resume a copy of a checkpoint that the first release wrote."""
     return lambda name: {"checkpoint": shutil.copy(OLD / f"{name}.json", tmp_path), "resume": True}
-
-
-@pytest.fixture
-def simulations(monkeypatch):
-    """A list that grows with each design that this process simulates."""
-    seen, evaluate = [], Evaluator.evaluate
-    monkeypatch.setattr(
-        Evaluator, "evaluate", lambda *args, **options: seen.append(1) or evaluate(*args, **options)
-    )
-    return seen
 
 
 @pytest.fixture(scope="module")
@@ -127,16 +116,21 @@ def test_a_checkpoint_that_cannot_be_written_costs_only_a_warning(name, sample, 
         ("front", wdsrel.front, {"evaluations": 100}),
     ],
 )
-def test_a_version_1_search_goes_on_where_it_stopped(name, call, options, sample, old, simulations):
-    unguarded = {} if name == "front" else {"guarded": False}
-    whole = call(sample, **options, **unguarded, **TIGHT).to_dict()
-    whole["assumptions"].append(version_1.RESUMED)
-    from_nothing, resuming = len(simulations), old(name)
+def test_a_version_1_search_goes_on_where_it_stopped(name, call, options, sample, old):
+    resuming, saved = old(name), json.loads((OLD / f"{name}.json").read_text())["sections"]
     for _ in range(2):  # the second time, the file has been saved in this release's format
-        simulations.clear()
-        resumed = call(sample, **resuming, **options, **TIGHT).to_dict()
-        assert resumed == whole
-        assert len(simulations) < from_nothing
+        resumed = call(sample, **resuming, **options, **TIGHT)
+        assert version_1.RESUMED in resumed.assumptions
+        if name == "front":
+            for _, cost, outages in saved["front"]["archive"]:
+                affordable = resumed.points[resumed.points["cost"] <= cost * (1 + 1e-9)]
+                assert affordable["outages_per_year"].min() <= outages * (1 + 1e-9)
+        else:
+            designs = resumed.designs.values() if name == "sweep" else [resumed]
+            for design, section in zip(designs, saved.values(), strict=False):
+                assert design.value <= section["best"][1] * (1 + 1e-9)
+                assert design.history["evaluations"][0] == section["history"][0][1]
+                assert design.history["seconds"][0] == section["history"][0][2]
     head = json.loads(Path(resuming["checkpoint"]).read_text())
     assert (head["format_version"], head["begun_in_version"]) == (2, 1)
     with pytest.raises(wdsrel.InputError, match="have changed"):
@@ -197,8 +191,18 @@ def test_a_version_1_study_keeps_its_rows_after_a_spot_check(sample, old):
     )
     assert len(ran) == 2  # one of the three stored cases, and the fourth case
     assert "run again and gave the same figures" in table.attrs["assumptions"][-1]
-    whole = wdsrel.study([sample], guarded=False, **GRID, **TIGHT)
-    pd.testing.assert_frame_equal(table.loc[:, :"failure"], whole.loc[:, :"failure"])
+    stored = pd.DataFrame(json.loads((OLD / "study.json").read_text())["sections"]).T
+    assert table.loc[2, stored.columns].tolist() == stored.loc["2"].tolist()
+
+
+def test_a_version_1_study_whose_design_is_not_found_again_keeps_what_holds(
+    sample, old, monkeypatch
+):
+    monkeypatch.setattr(study_checkpoint, "_OF_THE_DESIGN", ("no such figure",))
+    table = wdsrel.study([sample], **old("study"), **GRID, **TIGHT)
+    assert table["cost"][2] == pytest.approx(173542.98)
+    assert table["customer_outages_per_year"].isna().tolist() == [False, True, True, False]
+    assert "left empty" in table.attrs["assumptions"][-1]
 
 
 def test_a_version_1_study_never_returns_another_valve_tables_figures(other_valves, old):

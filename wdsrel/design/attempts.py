@@ -27,7 +27,9 @@ from wdsrel.design.verify import limits_missed
 # With no safe design by this share of the limits, the rest goes to a search with fewer guards.
 _GIVE_UP_SHARE = 0.6
 # The share of the limits for finding the slow pipes that a limit needs to be wider.
-_WIDENING_SHARE = 0.2
+_WIDENING_SHARE, _LEAST_EVALUATIONS = 0.2, 30
+# Failing hydrants times links that a search can simulate for every design, and that search's share.
+_MOST_FIRE_WORK, _FIRE_SHARE = 3000, 0.6
 # A design's check usually has more doubtful cases than the existing network's.
 _SLOWER_THAN_TODAY = 1.2
 # Besides its objective, a design may not raise these, if it could leave the network as it is.
@@ -39,8 +41,9 @@ _HELD = {
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`verdict` is that of the best design, if the search has checked all of its cases."""
+    """`problem` is what was searched. `verdict` is that of the best design, if it was checked."""
 
+    problem: Problem
     progress: SearchProgress
     guarded: bool = False
     why_unguarded: str = ""
@@ -99,13 +102,14 @@ class _Attempts:
         self._spent = search.new_progress(0.0)
         self._service = formulation.settings.objective == "service"
         self._breaks = formulation.choices.breaks
-        self._failing = False
-        if formulation.settings.require_fire_flow:
-            problem, today = formulation.problem, guard.today.hydrants
-            if today is None:
+        problem, settings = formulation.problem, formulation.settings
+        if settings.prices_work and settings.objective != "cost":
+            self._starts.append(problem.relaxation.choice)  # added work seldom does harm
+        self._failing: Ints = np.empty(0, dtype=int)  # the hydrants that must be mended
+        if settings.require_fire_flow:
+            if guard.today.hydrants is None:
                 raise InputError(f"no junction has demand, so list the {argument('hydrants')}")
-            required = guard.require_hydrants(problem.design(problem.largest))
-            self._failing = bool((required & ~today.passes).any())
+            self._failing = guard.require_hydrants(problem.design(problem.largest))
 
     def guarded(self) -> Answer:
         if not self._guard.today.per_break:
@@ -114,11 +118,11 @@ class _Attempts:
         if problem is None:
             return self.unguarded("no design within the rules on slow pipes was found")
         may_stay = not problem.pipe_states(problem.start).differ_from(problem.model.pipes).any()
-        may_stay = may_stay and not self._failing and meets_limits(problem, problem.start)
+        may_stay = may_stay and not self._failing.size and meets_limits(problem, problem.start)
         held = _HELD.get(self._formulation.settings.objective, ()) if may_stay else ()
         found = self._run(problem, Rules(True, True, held, self._service), _GIVE_UP_SHARE)
         if found.safe:
-            return Answer(self._spent, True, "", found.safe.verdict, notes)
+            return Answer(problem, self._spent, True, "", found.safe.verdict, notes)
         return self.unguarded("no design that keeps every shutdown and hydrant safe was found")
 
     def unguarded(self, why: str) -> Answer:
@@ -131,19 +135,21 @@ class _Attempts:
             found = self._run(problem, Rules(shutdowns, hydrants, (), self._service), 1.0)
             if not found.safe:
                 self._explain(found)
-            return Answer(self._spent, why_unguarded=why)
+            return Answer(problem, self._spent, why_unguarded=why)
         last_check_s = _SLOWER_THAN_TODAY * self._guard.seconds
         if not self._spent.evaluations:
             search = search.changed(time_limit=self._timetable.for_search(last_check_s))
-            return Answer(search.run(problem, self._starts), why_unguarded=why)
+            return Answer(problem, search.run(problem, self._starts), why_unguarded=why)
         self._add(self._rest(1.0, last_check_s).run(problem, self._starts))
         has_one = self._spent.best and self._spent.best.feasible
         if not (has_one or self._spent.interrupted or search.settings.time_limit):
             # The guards must not cost the user a design that all the evaluations would find.
             self._add(Search(search.settings).run(problem, self._starts))
-        return Answer(self._spent, why_unguarded=why)
+        return Answer(problem, self._spent, why_unguarded=why)
 
     def _run(self, problem: Problem, rules: Rules, give_up_share: float) -> GuardedSearch:
+        if rules.hydrants:
+            self._mend_hydrants(problem)
         segments = self._formulation.consequences.pipe_segment
         predictor = Predictor(
             problem, self._breaks, segments, self._guard.repair_minutes, self._guard.today
@@ -157,6 +163,21 @@ class _Attempts:
         if progress.interrupted and not found.safe:
             raise InterruptedSearch("the search was interrupted before it had a safe design")
         return found
+
+    def _mend_hydrants(self, problem: Problem) -> None:
+        """Find a start with each failing hydrant as a loading case, if they are few enough.
+
+        That is more exact than the guarded search's predictions.
+        """
+        if 0 < len(self._failing) * len(problem.model.link_ids) <= _MOST_FIRE_WORK:
+            fires = self._guard.fire_checks(self._failing, problem.design(problem.largest))
+            self._add(
+                self._rest(_FIRE_SHARE).run(replace(problem, checks=(*problem.checks, *fires)))
+            )
+            if self._spent.interrupted:
+                raise InterruptedSearch("the search was interrupted before it had a safe design")
+            assert self._spent.best is not None
+            self._starts.append(self._spent.best.choice)
 
     def _within_size_rules(self) -> tuple[Problem | None, tuple[str, ...]]:
         """The problem with slow pipes capped, and a note on any that the limits need wider."""
@@ -195,8 +216,10 @@ class _Attempts:
     def _rest(self, share: float, reserve_s: float = 0.0) -> Search:
         """A search with a share of what is left of the limits."""
         spent, limits = self._spent, self._search.settings
+        left = spent.evaluations_left
         return self._search.changed(
-            evaluations=limits.evaluations and max(int(share * spent.evaluations_left), 1),
+            evaluations=limits.evaluations
+            and int(max(share * left, min(left / 2, _LEAST_EVALUATIONS), 1)),
             time_limit=limits.time_limit
             and max(share * (limits.time_limit - spent.seconds - reserve_s), 1e-3),
         )

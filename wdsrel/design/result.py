@@ -34,6 +34,12 @@ _MISSED_TODAY = {
     "min_velocity": ("pipe", "under the minimum velocity"),
 }
 
+WIDE_GAP = 0.1
+WEAK_BOUND = (
+    "A gap this wide shows that the bound is weak, as it leaves out much of the hydraulics. "
+    "It does not show that the design is poor. To judge it, try a longer search or another seed."
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design(Result):
@@ -195,6 +201,7 @@ class Design(Result):
             *self._comparison(),
             *self._work_lines(),
             self._bound_sentence(),
+            *([WEAK_BOUND] if self.gap > WIDE_GAP else []),
             f"Search: {counted(self.evaluations, 'simulation')} in {self.seconds:.1f} s "
             f"({self.stopped}).",
             *(f"EPANET warns: {warning}" for warning in self.engine_warnings),

@@ -11,6 +11,7 @@ from wdsrel.core.solver_threads import OutOfTime
 from wdsrel.design.attempts import Answer, find_design
 from wdsrel.design.guard.guard import Guard, Verdict
 from wdsrel.design.performance import performance_table
+from wdsrel.design.problem.flow_bound import flow_bound
 from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.problem.lower_bound import checked_bound
 from wdsrel.design.problem.size_rules import size_rule_notes
@@ -21,6 +22,9 @@ from wdsrel.design.timetable import Timetable, too_slow
 from wdsrel.design.verify import checked_network
 from wdsrel.hydraulics.limits import Kind
 from wdsrel.reliability.result import Assessment
+
+# With a smaller gap than this, the knapsack's bound is good enough.
+_WORTH_TIGHTENING = 0.005
 
 
 def solve(
@@ -39,14 +43,15 @@ def solve(
 def _design(
     formulation: Formulation, answer: Answer, guard: Guard, search: Search, timetable: Timetable
 ) -> Design:
-    problem, before, settings = formulation.problem, formulation.before, formulation.settings
-    progress = answer.progress
-    if answer.guarded:
-        problem = problem.without_device_velocities()
+    before, settings = formulation.before, formulation.settings
+    problem, progress = answer.problem, answer.progress
     seconds = progress.seconds
-    network, engine_warnings = checked_network(formulation, problem, progress)
+    network, runs = checked_network(formulation, problem, progress)
     best = progress.best
     assert best is not None
+    bound = progress.bound
+    if best.value - bound > _WORTH_TIGHTENING * best.value and not progress.interrupted:
+        bound = max(bound, flow_bound(problem, runs, timetable.for_bound_s))
     after, missed = formulation.assess(network, best.choice), formulation.missed_today
     columns = {
         f"{age}_{name}": assessment.pipes[name]
@@ -79,7 +84,7 @@ def _design(
         works=works,
         objective=settings.objective,
         value=best.value,
-        bound=checked_bound(progress.bound, best.value),
+        bound=checked_bound(bound, best.value),
         budget=None if settings.objective == "cost" else problem.capacity,
         evaluations=progress.evaluations,
         seconds=seconds,
@@ -97,7 +102,7 @@ def _design(
         hydrants_beyond_help=_beyond_help(formulation, verdict),
         devices=tuple(np.array(problem.model.pipe_ids)[problem.model.devices].tolist()),
         history=pd.DataFrame(history, columns=["evaluations", "seconds", "value"]),
-        engine_warnings=engine_warnings,
+        engine_warnings=tuple(runs[0].warnings),
         worker_failures=tuple(progress.failures),
         assumptions=(*before.assumptions, *anew, *notes, *kept, *answer.notes),
         settings={**before.settings, **settings.recorded(), **search.settings.recorded()},

@@ -14,7 +14,6 @@ from wdsrel.core.parallel import Lost, core_count
 from wdsrel.design.errors import InterruptedStudy
 from wdsrel.design.keywords import read_settings, takes_settings
 from wdsrel.design.study_checkpoint import (
-    SPOT_CHECKED,
     Row,
     keep_row,
     require_same_study,
@@ -119,11 +118,11 @@ def study(
                     progress(len(rows), len(grid.keys))
         return rows
 
-    notes = []
+    notes: list[str] = []
     try:
-        if checkpoint.begun_in_version == 1 and (kept := spot_checked_rows(checkpoint, grid, run)):
+        if checkpoint.begun_in_version == 1:
+            kept, notes = spot_checked_rows(checkpoint, grid, run)
             rows |= kept
-            notes.append(SPOT_CHECKED)
         run(grid.cases)
     except KeyboardInterrupt:
         interruption = InterruptedStudy(f"{len(rows):,} of {len(grid.keys):,} cases are finished")

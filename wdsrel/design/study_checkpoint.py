@@ -16,10 +16,17 @@ from wdsrel.io.fingerprint import fingerprint
 
 Row = dict[str, Any]
 
-SPOT_CHECKED = (
-    "Some cases are from the checkpoint of an earlier release, which does not record the valves. "
-    "For each network and valve layer, one of them was run again and gave the same figures."
+_EARLIER = (
+    "Some cases are from the checkpoint of an earlier release, which does not record the valves."
 )
+_CONFIRMED = f"{_EARLIER} One of each network and layer was run again and gave the same figures."
+_UNCONFIRMED = (
+    f"{_EARLIER} Where a case that was run again found another design, the stored cases keep only "
+    "the figures that hold for these valves; customer outages and shutdowns are left empty."
+)
+# The old fingerprint settles every other figure of a design.
+_BY_VALVES = ("customer_outages_per_year", "shutdowns_worse")
+_OF_THE_DESIGN = ("cost", "value", "changed_pipes")
 
 
 def require_same_study(checkpoint: Checkpoint, grid: Grid) -> None:
@@ -55,11 +62,11 @@ def stored_rows(checkpoint: Checkpoint, grid: Grid) -> dict[int, Row]:
 
 def spot_checked_rows(
     checkpoint: Checkpoint, grid: Grid, run: Callable[[Iterable[int]], dict[int, Row]]
-) -> dict[int, Row]:
-    """The rows of a version 1 file that can be kept.
+) -> tuple[dict[int, Row], list[str]]:
+    """The rows of a version 1 file that can be kept, and notes on them.
 
     Its fingerprint leaves out the valves, and its rows hold no design to assess again. So one case
-    of each network and layer is `run` again, and the others are kept if it gives the same figures.
+    of each network and layer is `run` again. If that finds the same design, it tests the rest.
     """
     old = {n: checkpoint.sections[str(n)] for n in grid.cases if str(n) in checkpoint.sections}
     groups: dict[int, list[int]] = {}
@@ -72,16 +79,23 @@ def spot_checked_rows(
         if (solved := [number for number in group if not old[number]["failure"]])
     }
     now = run(probes)
-    kept: dict[int, Row] = {}
+    kept, notes = dict[int, Row](), list[str]()
     for probe, group in probes.items():
-        if all(_same(value, now[probe].get(name)) for name, value in old[probe].items()):
-            kept |= {number: old[number] for number in group if number not in now}
+        agree = {name for name, value in old[probe].items() if _same(value, now[probe].get(name))}
+        rest = {number: old[number] for number in group if number not in now}
+        same_design = agree.issuperset(_OF_THE_DESIGN)
+        if same_design and agree.issuperset(_BY_VALVES):
+            kept |= rest
+            notes += [_CONFIRMED] * len(rest)
+        elif not same_design and not version_1.corrected_since(grid.cases[probe].formulation):
+            kept |= {n: row | dict.fromkeys(_BY_VALVES, math.nan) for n, row in rest.items()}
+            notes += [_UNCONFIRMED] * len(rest)
         else:
             checkpoint.warn_once(
                 "is from an earlier release, and some of its cases give other figures with these "
                 "inputs; those networks' cases are run again"
             )
-    return kept
+    return kept, notes
 
 
 def _section(number: int) -> str:

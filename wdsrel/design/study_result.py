@@ -9,7 +9,7 @@ from wdsrel.core.errors import InfeasibleError
 from wdsrel.core.wording import counted
 from wdsrel.design.keywords import given
 from wdsrel.design.settings import DesignSettings
-from wdsrel.design.tables import for_people
+from wdsrel.design.tables import for_people, weak_bound_lines
 from wdsrel.io.output import input_files
 from wdsrel.io.table import TableFile
 from wdsrel.network.network import Network
@@ -71,6 +71,7 @@ class StudyReport(Result):
             f"{measure}; with these pipes and sizes, and any guards, no design can go below "
             "`bound`.",
             for_people(shown.head(_CASES_SHOWN), self.cases.attrs["currency"]),
+            *weak_bound_lines(self.cases),
         ]
         if len(shown) > _CASES_SHOWN:
             lines.append(f"Only the first {_CASES_SHOWN} are shown; study.csv has them all.")

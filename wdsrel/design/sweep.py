@@ -21,7 +21,7 @@ from wdsrel.design.resuming import formulate_for, run_inputs
 from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import INTERRUPTED
 from wdsrel.design.solve import solve
-from wdsrel.design.tables import HARM_COLUMNS, for_people, outcome_row
+from wdsrel.design.tables import HARM_COLUMNS, for_people, outcome_row, weak_bound_lines
 from wdsrel.design.work_list import works_by_point
 from wdsrel.io.checkpoint import Checkpoint
 from wdsrel.io.fingerprint import fingerprint
@@ -78,6 +78,7 @@ class Sweep(Result):
             f"The best design found at each budget. `value` is {design._measure}; with these "
             "pipes and sizes, and any guards, no design can go below `bound`.",
             for_people(shown, design.before._currency),
+            *weak_bound_lines(self.points),
             *(f"Point {point}: {cause}" for point, cause in failed.items()),
         ]
         if unguarded:

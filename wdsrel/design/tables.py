@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.wording import figure, one_line
-from wdsrel.design.result import Design
+from wdsrel.design.result import WIDE_GAP, Design
 from wdsrel.network.prices import money
 
 HARM_COLUMNS = ("guarded", "shutdowns_worse", "hydrants_worse")
@@ -34,6 +34,12 @@ def outcome_row(design: Design | None, failure: str = "") -> dict[str, Any]:
     later["hydrants_worse"] = figures.get("hydrants_worse")
     row |= {name: np.nan if value is None else value for name, value in later.items()}
     return row | {"guarded": figures.get("guarded", False)}
+
+
+def weak_bound_lines(table: pd.DataFrame) -> list[str]:
+    if not (table["gap"] > WIDE_GAP).any():
+        return []
+    return ["Where `bound` is far below `value`, the bound is weak; the design may still be good."]
 
 
 def for_people(table: pd.DataFrame, currency: str, digits: int = 3) -> str:

@@ -16,6 +16,8 @@ _LEAST_SEARCH_SHARE = 0.4
 _CHECK_SHARE, _LEAST_CHECK_S = 0.22, 1.0
 # The last check may run over the limit by this share.
 _OVERRUN_SHARE = 0.12
+# The share for tightening the bound.
+_BOUND_SHARE = 0.05
 
 
 class Timetable:
@@ -24,7 +26,8 @@ class Timetable:
     def __init__(self, limit_s: float | None, stating_s: float) -> None:
         self._limit_s = limit_s or math.inf
         self._ends = time.monotonic() + self._limit_s - stating_s
-        self._finishing_s = _FINISHING_SHARE * stating_s
+        self.for_bound_s = _BOUND_SHARE * self._limit_s
+        self._finishing_s = _FINISHING_SHARE * stating_s + self.for_bound_s
 
     @property
     def overrun_s(self) -> float:

@@ -1,6 +1,10 @@
 """Check a search's answer afresh from its edited file, or say which limits it misses."""
 
 import contextlib
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 
 from wdsrel.core.arrays import Ints
 from wdsrel.core.errors import InfeasibleError
@@ -11,7 +15,8 @@ from wdsrel.design.problem.choices import Choices
 from wdsrel.design.problem.evaluator import Evaluator
 from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.search.stopping import SearchProgress
-from wdsrel.hydraulics.simulator import Simulator
+from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.simulator import Run, Simulator
 from wdsrel.network.network import Network
 from wdsrel.network.prices import money
 
@@ -21,7 +26,7 @@ _NEARLY_SPENT = 0.02
 
 def checked_network(
     formulation: Formulation, problem: Problem, progress: SearchProgress
-) -> tuple[Network, tuple[str, ...]]:
+) -> tuple[Network, list[Run]]:
     assert progress.best is not None
     if not progress.best.feasible:
         error = InterruptedSearch if progress.interrupted else InfeasibleError
@@ -29,22 +34,27 @@ def checked_network(
     return written_network(formulation.choices, problem, progress.best.choice)
 
 
-def written_network(
-    choices: Choices, problem: Problem, choice: Ints
-) -> tuple[Network, tuple[str, ...]]:
-    """Edit the user's file, read it back, and simulate it afresh. Also EPANET's warnings."""
+def written_network(choices: Choices, problem: Problem, choice: Ints) -> tuple[Network, list[Run]]:
+    """Edit the user's file, read it back, and simulate it afresh. Also those runs."""
     network = choices.written(choice)
-    model, misses, warned = network.model, [], []
+    model, misses, runs = network.model, [], []
     for check in (own.on(model) for own in problem.checks):
         with contextlib.closing(Simulator(model, check.scenario)) as simulator:
             run = simulator.run(model.pipes)
-        warned.append(run.warnings)
+        runs.append(_with_links_of(problem.model, model, run))
         if (missed := check.rows.misses(check.rows.margins(run, model.pipes))) or not run.converged:
             misses += missed + run.warnings
     if misses:
         causes = "; ".join(misses)
         raise InfeasibleError(f"the design failed when its file was simulated afresh: {causes}")
-    return network, tuple(warned[0])
+    return network, runs
+
+
+def _with_links_of(wanted: Model, simulated: Model, run: Run) -> Run:
+    """The run with a flow of 0 for each link that the simulated model lacks."""
+    flows = np.zeros((len(run.time_s), len(wanted.link_ids)))
+    flows[:, pd.Index(wanted.link_ids).get_indexer(pd.Index(simulated.link_ids))] = run.flow_m3s
+    return replace(run, flow_m3s=flows)
 
 
 def limits_missed(formulation: Formulation, problem: Problem, progress: SearchProgress) -> str:

@@ -68,7 +68,7 @@ class Model:
     overpowered_pumps: tuple[str, ...]  # which the engine runs too strongly, unless corrected
     changed: Ints | None = None  # the pipes whose state differs from that in `text`
     candidates: tuple[int, ...] = ()  # pipes that do not exist while they are closed
-    twin_count: int = 0  # the last so many pipes are candidates that duplicate others
+    twinned: tuple[int, ...] = ()  # the last pipes are candidates that duplicate these
 
     @cached_property
     def pipe_count(self) -> int:

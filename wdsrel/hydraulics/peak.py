@@ -119,7 +119,8 @@ def _greatest_demand(project: Project, model: Model, duration_s: int) -> float:
     if not duration_s:
         return np.inf
     step_s, offset_s = project.time(Time.PATTERN_STEP), project.time(Time.PATTERN_START)
-    periods = np.arange(offset_s // step_s, (offset_s + duration_s) // step_s + 1)
+    # EPANET's last step may end after the duration.
+    periods = np.arange(offset_s // step_s, (offset_s + duration_s + model.step_s) // step_s + 1)
     listed = [
         (node, pattern or int(project.option(Option.DEMAND_PATTERN)), base)
         for node in range(model.junction_count)

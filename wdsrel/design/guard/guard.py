@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from wdsrel.core.arrays import Floats, Mask
+from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.design.guard.findings import Watch
 from wdsrel.design.guard.hydrant_guard import HydrantFindings, HydrantGuard
 from wdsrel.design.guard.shutdown_guard import WORSE_BY, ShutdownFindings, ShutdownGuard
+from wdsrel.design.problem.arrays import Check
 from wdsrel.hydraulics.limits import area
 from wdsrel.hydraulics.model import Model
 from wdsrel.network.hydrants import Hydrants
@@ -124,14 +125,18 @@ class Guard:
         self.seconds = time.monotonic() - began
         return self._verdict(model, self._consequences, self._breaks, shutdowns, hydrants)
 
-    def require_hydrants(self, best: Model) -> Mask:
-        """From now on, each hydrant must pass if it does today or in `best`. Returns those."""
+    def require_hydrants(self, best: Model) -> Ints:
+        """From now on, a hydrant must pass if it does in `best`. Returns those that fail today."""
         assert self._hydrants is not None
         assert self.today.hydrants is not None
-        isolations = self._layout(best).isolations
-        chosen = self.today.hydrants.passes | self._hydrants.check(best, None, isolations).passes
+        isolations, passes = self._layout(best).isolations, self.today.hydrants.passes
+        chosen = passes | self._hydrants.check(best, None, isolations).passes
         self._hydrants.require(chosen)
-        return chosen
+        return np.flatnonzero(chosen & ~passes)
+
+    def fire_checks(self, hydrants: Ints, design: Model) -> list[Check]:
+        assert self._hydrants is not None
+        return self._hydrants.as_checks(hydrants, design, self._layout(design).isolations)
 
     def check(
         self,

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from wdsrel.core.arrays import Floats, Mask
+from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.solver_threads import solve_in_threads
 from wdsrel.design.guard.findings import (
     Findings,
@@ -17,6 +17,7 @@ from wdsrel.design.guard.findings import (
     most_urgent,
 )
 from wdsrel.design.guard.slopes import Limit, Slopes
+from wdsrel.design.problem.arrays import Check
 from wdsrel.hydraulics.head_drop import HeadDrops
 from wdsrel.hydraulics.hydrant_tests import HydrantTests
 from wdsrel.hydraulics.model import Model
@@ -94,6 +95,20 @@ class HydrantGuard:
         mended = chosen & ~self.today.passes
         self._flow_m3s[mended] = self.hydrants.required_m3s[mended]
         self._target_m[mended] = self.hydrants.residual_m + _SAFETY_M
+
+    def as_checks(self, cases: Ints, design: Model, isolations: Isolations) -> list[Check]:
+        """These hydrants as loading cases, at the tank levels that `design` has at its peak."""
+        hydrants, checks = self.hydrants, []
+        scenario = fire_scenario(design, isolations, self._duration_s)
+        for at in cases.tolist():
+            node = int(hydrants.nodes[at])
+            low = np.where(self._protected_today, hydrants.residual_m + 2 * _SAFETY_M, np.nan)
+            low[node] = hydrants.residual_m + 2 * _SAFETY_M
+            fire = replace(scenario, fire_flows_m3s=((node, float(hydrants.required_m3s[at])),))
+            checks.append(
+                Check.of_pressures(f"fire at {design.node_ids[node]}", self._model, fire, low)
+            )
+        return checks
 
     def check(
         self, design: Model, watch: Watch | None = None, isolations: Isolations | None = None

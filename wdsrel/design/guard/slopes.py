@@ -36,7 +36,7 @@ class Slopes:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._equations = Equations(model, regulators_of(model))
-        self._unbuilt = np.flatnonzero(~model.pipes.laid[: model.pipe_count - model.twin_count])
+        self._unbuilt = np.flatnonzero(~model.pipes.laid[: model.pipe_count - len(model.twinned)])
 
     def of(
         self, instant: Instant, on_heads: Floats, outflow_slope: Floats | None = None

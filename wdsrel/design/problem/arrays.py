@@ -9,7 +9,7 @@ from scipy import sparse
 
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.design.problem.lower_bound import Relaxation, relax
-from wdsrel.hydraulics.limits import Kind, Rows
+from wdsrel.hydraulics.limits import Kind, Limits, Rows, stated_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.pipe_states import PipeStates
 from wdsrel.hydraulics.scenario import Scenario
@@ -31,6 +31,12 @@ class Check:
     name: str
     scenario: Scenario
     rows: Rows
+
+    @classmethod
+    def of_pressures(cls, name: str, model: Model, scenario: Scenario, least_m: Floats) -> "Check":
+        """`least_m` is by junction, and NaN where there is no limit."""
+        rows = stated_rows(model, Limits(0, 0, np.inf), (least_m, least_m * np.nan), tanks=False)
+        return cls(name, scenario, rows)
 
     def on(self, model: Model) -> "Check":
         """The same check on a model that has the same nodes, and some of the links."""
@@ -174,6 +180,11 @@ class Problem:
     def size_rank(self) -> Ints:
         """Each size's position among its pipe's allowed sizes."""
         return self.allowed.cumsum(axis=1) - 1
+
+    @property
+    def ranks_per_step(self) -> int:
+        """Duplicates lie between a pipe's replacements, so its next size is several ranks away."""
+        return 3 if self.model.twinned else 1
 
     def diameters(self, choice: Ints) -> Floats:
         return self.diameter_m[self.pipes, choice[self.leader]]

@@ -11,7 +11,6 @@ from wdsrel.core.errors import InputError
 from wdsrel.core.units import FLOW_HEADER_UNITS
 from wdsrel.design.problem.arrays import Check
 from wdsrel.design.problem.pressure_limits import MIN_PRESSURE, NODE_HEADER
-from wdsrel.hydraulics.limits import Limits, stated_rows
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.peak import peak_moment
 from wdsrel.hydraulics.scenario import Scenario
@@ -68,10 +67,9 @@ def loading_cases(
     moment, checks = peak_moment(model, duration_s), []
     for case in cases:
         low = case.minimum_pressures(pressures[0], least_m)
-        rows = stated_rows(model, Limits(0, 0, math.inf), (low, low * np.nan), tanks=False)
         fires, demands = tuple(case.fires.items()), tuple(case.demands.items())
         scenario = Scenario(0, moment, case.factor, fires, demands_m3s=demands)
-        checks.append(Check(case.name, scenario, rows))
+        checks.append(Check.of_pressures(case.name, model, scenario, low))
     return checks
 
 

@@ -186,7 +186,7 @@ def _working_network(existing: Network, options: Options, twinned: Ints) -> Netw
     ]
     working = existing._with_new_pipes(existing.file.with_edits(edits), twins)
     candidates = (*model.candidates, *range(model.pipe_count, working.model.pipe_count))
-    model = replace(working.model, candidates=candidates, twin_count=len(twins))
+    model = replace(working.model, candidates=candidates, twinned=tuple(twinned.tolist()))
     return replace(working, model=model)
 
 

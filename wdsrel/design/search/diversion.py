@@ -35,7 +35,7 @@ class Diversions:
         self._has_choice = np.isin(problem.leader, problem.free)
         usable = ~model.always_closed & np.isin(model.link_kind, (LinkKind.PIPE, LinkKind.TCV))
         usable[list(model.candidates)] = True
-        usable[model.pipe_count - model.twin_count : model.pipe_count] = False
+        usable[model.pipe_count - len(model.twinned) : model.pipe_count] = False
         self._links_at: list[list[tuple[int, int, int]]] = [[] for _ in model.node_ids]
         for link in np.flatnonzero(usable).tolist():
             self._links_at[self._start[link]].append((link, self._end[link], 1))

@@ -198,7 +198,9 @@ class LocalSearch:
         )
         stakes = np.abs(value) + problem.relaxation.price * np.abs(weight)
         typical = np.median(stakes[stakes > 0]) if stakes.any() else 1.0
-        return value + caution * typical * (1 + np.abs(steps)) / 2, weight.astype(float)
+        return value + caution * typical * (
+            1 + np.abs(steps) / problem.ranks_per_step
+        ) / 2, weight.astype(float)
 
     def predict(self, trial: Trial) -> Prediction:
         return Prediction(self.problem, self.equations, trial)
@@ -210,7 +212,7 @@ class LocalSearch:
         steps = np.abs(
             problem.size_rank[pipes] - problem.size_rank[pipes, trial.choice[pipes], None]
         )
-        options[pipes] = problem.allowed[pipes] & (steps <= reach)
+        options[pipes] = problem.allowed[pipes] & (steps <= reach * problem.ranks_per_step)
         return options
 
     def moves(self, trial: Trial, prediction: Prediction, options: Mask) -> tuple[Ints, Ints]:
