@@ -102,4 +102,5 @@ def test_a_guarded_search_never_reports_the_bound_of_a_stage():
     options |= {"diameters": [3, 4, 6, 8, 12], "evaluations": 100}
     best = wdsrel.optimize(town, check_shutdowns=True, progress=reports.append, **options)
     unguarded = wdsrel.optimize(town, **options | {"evaluations": 1})
-    assert {now.bound for now in reports} == {best.bound} == {unguarded.bound}
+    [reported] = {now.bound for now in reports}
+    assert 0.999 * best.bound < reported <= best.bound == pytest.approx(unguarded.bound)

@@ -2,12 +2,13 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from exhaustive import COLUMNS, random_town
-from plain_loops import harm, hydrant_flows, steady_state
+from plain_loops import harm, steady_state
 from support import SAMPLE, TOWN, TOWN_VALVES, load_text, wntr_results
 
 import wdsrel
@@ -73,6 +74,12 @@ def test_the_written_file_differs_only_by_the_work():
     assert best.works["action"].to_dict() == {"one": "reline", "two": "duplicate"}
     assert {("two_dup", "A"), ("two_dup", "B")} <= set(map(tuple, best.network.valves.to_numpy()))
     assert wntr_results(best.to_wntr()).node["pressure"]["B"][0] >= 44
+
+
+def test_the_cheapest_work_mends_a_pressure_that_is_too_low():
+    options = table(("two", "replace", 200, 130, 1))
+    assert cheapest(LINE, options, 38, strict=False).value == 400
+    assert cheapest(LINE, options, 38, strict=False, max_outages=9).value == 0
 
 
 def test_leaving_is_free_unless_work_is_required():
@@ -141,12 +148,13 @@ def test_the_cheapest_work_that_makes_every_hydrant_pass(seed):
     town = random_town(seed)
 
     def passes(pipes):
-        flows = hydrant_flows(town.text(pipes), halvings=8) if town.meets(pipes, 15, 3) else None
-        return flows is not None and all(available >= 22 for _, available in flows.values())
+        fires = ({**town.junctions, n: (z, q + 22)} for n, (z, q) in town.junctions.items())
+        return all(replace(town, junctions=own).meets(pipes, 14.06, math.inf) for own in fires)
 
     designs = sorted(town.designs(), key=lambda design: design[1])
     right = next(cost for pipes, cost in designs if passes(pipes))
     settings = {"objective": "cost", "options": town.options, "fire_flow": 22, "workers": 1}
+    settings["evaluations"] = 400
     best = wdsrel.optimize(load_text(town.text()), require_fire_flow=True, **settings)
     assert best.value == pytest.approx(right)
     assert right > 0

@@ -50,7 +50,7 @@ MEASURES = {
     "resilience": "network_resilience",
 }
 # The cheap end is the hardest part of a front, so it gets a search of its own.
-_CHEAPEST_SHARE = 0.3
+_CHEAPEST_SHARE = 0.2
 _POINTS_SHOWN = 10
 
 
@@ -230,17 +230,17 @@ def front(network: Network, measure: str = "reliability", **options: Any) -> Fro
     require_choice("measure", measure, MEASURES)
     settings, how = read_settings("front", options)
     checkpoint = Checkpoint(how.checkpoint, how.resume)
-    settings = replace(settings, objective="cost", check_shutdowns=False)
-    cheapest = own = formulate_for(checkpoint, network, settings)
-    if measure not in RESILIENCE:
-        settings = replace(settings, objective=measure, budget=math.inf)
-        own = formulate_for(checkpoint, network, settings)
+    objective = "reliability" if measure in RESILIENCE else measure
+    settings = replace(settings, objective=objective, budget=math.inf, check_shutdowns=False)
+    own = formulate_for(checkpoint, network, settings)
+    cheapest = own.for_least_cost()
+    own = cheapest if measure in RESILIENCE else own
     checkpoint.require_inputs(
         lambda: fingerprint("front", measure, run_inputs(own, how)),
         lambda: version_1.front_inputs(own, measure, how),
         lambda: version_1.corrected_since(own),
     )
-    timetable = Timetable(how.time_limit, own.seconds + (cheapest is not own) * cheapest.seconds)
+    timetable = Timetable(how.time_limit, own.seconds)
     seconds = timetable.for_search()
     search = Search(how, checkpoint).changed(time_limit=seconds)
     progress = search.new_progress(math.nan)

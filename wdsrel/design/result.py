@@ -293,6 +293,8 @@ class Design(Result):
         return lines + performance_lines(self.performance)
 
     def _bound_sentence(self) -> str:
+        if self.bound <= 0 < self.value:
+            return "No bound above 0 is proven for this problem: a gap of 100%."
         if self.objective == "cost":
             floor = f"a cost of {self._money(self.bound)}"
         elif self._measure == LOG_MEASURE:

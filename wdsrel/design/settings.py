@@ -280,6 +280,13 @@ class DesignSettings:
         return self.options is not None or bool(self.existing)
 
     @property
+    def seeks_pressure(self) -> bool:
+        """With no other aim, the cheapest work would be none if it only had to be no worse."""
+        floors = self.min_reliability, self.max_outages
+        other_aim = self.require_fire_flow or any(floor is not None for floor in floors)
+        return self.prices_work and self.objective == "cost" and not other_aim
+
+    @property
     def needs_checks(self) -> bool:
         """Whether the user has asked for something that needs the shutdowns or the hydrants."""
         asked = (self.guarded, self.check_shutdowns, self.require_fire_flow)

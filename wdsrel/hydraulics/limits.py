@@ -171,11 +171,11 @@ def stated_rows(
 
 
 def relative_to_today(
-    stated: Rows, today: Run, supplied: Mask, strict: bool, new_nodes: Mask | None = None
+    stated: Rows, today: Run, supplied: Mask, strict: bool, firm_nodes: Mask | None = None
 ) -> tuple[Rows, Rows]:
     """The rows in force, and the stated rows that today's network misses.
 
-    `new_nodes` are those that only a design supplies, where the stated limits hold.
+    At `firm_nodes` the stated limits hold, whatever today's network gives there.
     """
     model = stated.model
     steps = slice(None) if today.converged else slice(1)
@@ -186,9 +186,9 @@ def relative_to_today(
     missed = (now - limit) * stated.scale < 0
     keep = ~is_tank | (len(today.time_s) > 1) | (not today.converged)
     if not strict:
-        if new_nodes is not None:
-            missed &= ~stated.at_nodes(new_nodes)
-            supplied = supplied[: len(new_nodes)] | new_nodes
+        if firm_nodes is not None:
+            missed &= ~stated.at_nodes(firm_nodes)
+            supplied = supplied[: len(firm_nodes)] | firm_nodes
         limit = np.where(
             missed, now - _NOISE / stated.scale - _SENSE[stated.kind] * 1e-6 * abs(now), limit
         )

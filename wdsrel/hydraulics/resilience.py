@@ -48,6 +48,13 @@ class Resilience:
         available = (demand - drawn[step]) @ head + lifted - demand @ self._needed_m
         return step, demand, demand * (head - self._needed_m), max(float(available), 1e-12)
 
+    def source_links(self, head_m: Floats) -> tuple[Ints, Floats]:
+        """The links at reservoirs and tanks, and the power that each unit of their flow brings."""
+        model = self._model
+        given = np.where(np.arange(len(head_m)) < model.junction_count, 0, head_m)
+        links = np.flatnonzero(np.maximum(model.start, model.end) >= model.junction_count)
+        return links, given[model.start[links]] - given[model.end[links]]
+
     def index(self, run: Run, states: PipeStates) -> float:
         _, _, surplus, available = self.balance(run)
         return float(self.weights(states) @ surplus / available)

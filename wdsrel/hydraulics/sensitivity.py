@@ -33,7 +33,6 @@ DIAMETER_POWER = 4.87
 
 # The links, the columns and the weights of the flows in some sums.
 FlowWeights = tuple[Ints, Ints, Floats]
-NO_FLOWS: FlowWeights = np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0)
 
 
 def resistance(model: Model, pipes: Ints, states: PipeStates, flow_m3s: Floats) -> Floats:

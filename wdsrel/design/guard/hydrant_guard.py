@@ -102,8 +102,10 @@ class HydrantGuard:
         scenario = fire_scenario(design, isolations, self._duration_s)
         for at in cases.tolist():
             node = int(hydrants.nodes[at])
-            low = np.where(self._protected_today, hydrants.residual_m + 2 * _SAFETY_M, np.nan)
-            low[node] = hydrants.residual_m + 2 * _SAFETY_M
+            low = np.where(
+                self._protected_today, hydrants.residual_m + _SAFETY_M + _NOISE_M, np.nan
+            )
+            low[node] = hydrants.residual_m + _SAFETY_M + _NOISE_M
             fire = replace(scenario, fire_flows_m3s=((node, float(hydrants.required_m3s[at])),))
             checks.append(
                 Check.of_pressures(f"fire at {design.node_ids[node]}", self._model, fire, low)

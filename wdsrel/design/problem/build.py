@@ -113,9 +113,11 @@ def _checks(
     if settings.require_fire_flow and not settings.strict:
         limits = replace(limits, min_velocity_mps=0)
     stated = stated_rows(model, limits, pressures)
-    new_customers = np.pad(unconnected, (0, len(model.node_ids) - len(unconnected)))
-    supplied = layout.isolations.supplied
-    rows, missed = relative_to_today(stated, baseline.run, supplied, strict, new_customers)
+    supplied, firm = layout.isolations.supplied, np.zeros(len(model.node_ids), dtype=bool)
+    firm[: model.junction_count] = unconnected
+    if settings.seeks_pressure:
+        firm[: model.junction_count] |= supplied[: model.junction_count]
+    rows, missed = relative_to_today(stated, baseline.run, supplied, strict, firm)
     cases = loading_cases(
         model, duration_s, pressures, least_m, settings.peak_factor, settings.loading_cases
     )
@@ -205,6 +207,8 @@ def _notes(settings: DesignSettings, duration_s: int, baseline: Baseline) -> tup
         notes.append("Limits are checked in one steady state, at the file's starting time.")
     if settings.require_fire_flow and settings.min_velocity_mps and not settings.strict:
         notes.append("There is no minimum velocity, as a main that suits a fire is usually slow.")
+    if settings.seeks_pressure and not settings.strict:
+        notes.append("The work must meet the pressure limits, even where they are missed now.")
     if baseline.fault:
         strict = argument("strict", True)
         notes.append(f"{baseline.fault}, so the limits hold everywhere, as with {strict}.")

@@ -98,6 +98,12 @@ class Formulation:
         settings, problem = replace(self.settings, budget=budget), self.problem
         return replace(self, settings=settings, problem=replace(problem, capacity=capacity))
 
+    def for_least_cost(self) -> "Formulation":
+        """The cheapest design within the same limits, from a formulation that has no budget."""
+        old, settings = self.problem, replace(self.settings, objective="cost", budget=None)
+        problem = replace(old, value=old.weight, weight=old.value, exact_value=None)
+        return replace(self, settings=settings, problem=problem)
+
     def budget_notes(self) -> tuple[str, ...]:
         """What a percentage means, where the summary shows no cost of the existing network."""
         if not (self.settings.prices_work and str(self.settings.budget).strip().endswith("%")):

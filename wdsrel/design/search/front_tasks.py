@@ -5,20 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wdsrel.core.arrays import Floats, Ints
+from wdsrel.core.arrays import Ints
 from wdsrel.design.problem.arrays import Problem
-from wdsrel.design.problem.evaluator import Trial
 from wdsrel.design.search.local_search import LocalSearch, Task
+from wdsrel.design.search.resilience_moves import ResilienceMoves
+from wdsrel.design.search.uniform_sizes import sizes_are_few
 from wdsrel.hydraulics.resilience import Resilience
-from wdsrel.hydraulics.sensitivity import NO_FLOWS, Linearisation
 
 # A feasible design, its cost, and its score: outages, or minus the resilience.
 Point = tuple[Ints, float, float]
 
 # The first step resizes one in so many pipes. It halves after each step that does not pay.
 _STEP_ONE_IN = 15
-# The gradient is trusted for moves of up to this many sizes.
-_REACH = 2
+# With uniformity, a task resizes whole districts at this chance. Each is slow, so it does few.
+_DISTRICT_CHANCE, _MOST_DISTRICTS = 0.5, 12
+_MOST_REPAIRS = 2
 # A design that did not converge has a huge violation, which would swamp the merit's digits.
 _LARGEST_PENALTY = 1e6
 # A random move steps single pipes at this chance, and otherwise sizes a run of pipes alike.
@@ -61,61 +62,44 @@ class ResilienceTask:
     def perform(self, search: LocalSearch, seconds: float) -> tuple[list[Point], int]:
         problem, rng = search.problem, np.random.default_rng(self.seed)
         resilience, deadline = Resilience(problem.rows, self.uniformity), time.monotonic() + seconds
+        by_districts = (
+            self.uniformity and rng.random() < _DISTRICT_CHANCE and sizes_are_few(problem)
+        )
+        most = min(self.evaluations, _MOST_DISTRICTS) if by_districts else self.evaluations
         points: list[Point] = []
-        here = ranked = None
-        merit = -np.inf
+        moves, merit = None, -np.inf
         size = 1 + len(problem.free) // _STEP_ONE_IN
-        choice, count = self.choice, 0
-        while count < self.evaluations and time.monotonic() < deadline:
+        choice, count, repairs = self.choice, 0, 0
+        while count < most and time.monotonic() < deadline:
             trial = search.evaluator.evaluate(choice)
             count += 1
-            index = (
-                resilience.index(trial.run, problem.pipe_states(choice))
-                if trial.converged
-                else -np.inf
-            )
+            states = problem.pipe_states(choice)
+            index = resilience.index(trial.run, states) if trial.converged else -np.inf
             if trial.feasible:
                 points.append((choice, trial.value, -index))
-            if (
-                reached := index - self.price * trial.value - min(trial.violation, _LARGEST_PENALTY)
-            ) > merit:
-                here, merit, ranked = trial, reached, None
+            reached = index - self.price * trial.value - min(trial.violation, _LARGEST_PENALTY)
+            worth_mending = (
+                trial.converged and not trial.feasible and reached + trial.violation > merit
+            )
+            if worth_mending and repairs < _MOST_REPAIRS:
+                repairs += 1
+                choice = ResilienceMoves(search, resilience, trial, self.price).repaired(rng)
+                continue
+            repairs = 0
+            if reached > merit:
+                moves, merit = ResilienceMoves(search, resilience, trial, self.price), reached
             else:
                 size = size // 2
-            if here is None:
+            if moves is None or not problem.free.size:
                 break
-            if size and ranked is None:
-                ranked = self._rank_moves(search, resilience, here)
-            if size and ranked is not None and ranked.size:
-                choice = here.choice.copy()
-                pipes, sizes = ranked[:, rng.permutation(min(ranked.shape[1], 2 * size))[:size]]
-                choice[pipes] = sizes
-            else:
-                choice = _random_neighbour(problem, here.choice, rng)
+            choice = moves.trial.choice
+            if by_districts:
+                choice = moves.resized_district(rng)
+            elif size:
+                choice = moves.stepped(size, rng)
+            if np.array_equal(choice, moves.trial.choice):
+                choice = _random_neighbour(problem, choice, rng)
         return points, count
-
-    def _rank_moves(self, search: LocalSearch, resilience: Resilience, trial: Trial) -> Ints:
-        """The pipes and sizes of the single moves that should pay, best first."""
-        problem, run, choice = search.problem, trial.run, trial.choice
-        near = np.abs(problem.size_rank - problem.size_rank[problem.pipes, choice][:, None])
-        pipes, sizes = np.nonzero(problem.allowed & (near > 0) & (near <= _REACH))
-        states, new = problem.pipe_states(choice), problem.states[pipes, sizes]
-        step, demand, surplus, available = resilience.balance(run)
-        instant = Linearisation(
-            search.equations, states, run.head_m[step], run.flow_m3s[step], run.regulating[step]
-        )
-        on_heads = np.append((resilience.weights(states) * demand)[: search.equations.size], 0)[
-            :, None
-        ]
-        slope = instant.gradients(on_heads, NO_FLOWS, pipes)[:, 0]
-        power: Floats = slope * instant.sources(pipes, new) + resilience.reweighting(
-            states, pipes, new, surplus
-        )
-        gain = power / available - self.price * (
-            problem.value[pipes, sizes] - problem.value[pipes, choice[pipes]]
-        )
-        order = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > 0)]
-        return np.array([pipes[order], sizes[order]])
 
 
 def _random_neighbour(problem: Problem, choice: Ints, rng: np.random.Generator) -> Ints:
