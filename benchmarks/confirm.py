@@ -14,7 +14,8 @@ BASE_DEMAND, ELEVATION, HEAD, VELOCITY = 1, 0, 10, 9
 
 def least_margins(design: wdsrel.Design, settings: dict, accuracy: float | None = None) -> tuple:
     """The least pressure to spare in metres, and the least speed to spare in m/s."""
-    text = design.network.file.to_bytes()
+    # EPANET 2.2 refuses Pescara's map, which has points of nodes that do not exist.
+    text = re.sub(rb"(?i)\[(COORDINATES|VERTICES)\][^[]*", b"", design.network.file.to_bytes())
     if accuracy:
         text = re.sub(rb"(?im)^\s*Accuracy.*", b"Accuracy %g" % accuracy, text)
     cases = settings.get("loading_cases")

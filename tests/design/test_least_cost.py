@@ -122,3 +122,24 @@ def test_a_guarded_sweep_from_under_todays_cost_is_the_same_with_a_checkpoint(tm
     assert plain.equals(kept)
     assert plain["shutdowns_worse"].tolist() == [0, 0]
     assert plain["value"].is_monotonic_decreasing
+
+
+def test_the_two_reservoir_record_from_options_and_loading_cases():
+    prices = pd.read_csv(shared("data/design/TRN_cost.csv")).assign(roughness=120)
+    cleaning = pd.read_csv(shared("data/design/TRN_cleaning.csv"))
+    options = [prices.assign(pipe=p, action="build", required="yes") for p in (6, 8, 11, 13, 14)]
+    options += [prices.assign(pipe=pipe, action="duplicate") for pipe in cleaning["pipe"]]
+    options.append(cleaning[["pipe", "cost_per_m"]].assign(action="reline", roughness=120))
+    best = wdsrel.optimize(
+        wdsrel.load(shared("data/design/TRN.inp")),
+        objective="cost",
+        options=pd.concat(options),
+        loading_cases=shared("data/design/TRN_cases.csv"),
+        min_velocity_mps=0,
+        evaluations=290,
+        workers=1,
+    )
+    assert round(best.value) == 1_750_103
+    assert best.works["diameter_mm"].round().to_dict() == {
+        **{"4": 356, "6": 305, "8": 203, "11": 203, "13": 152, "14": 254}
+    }

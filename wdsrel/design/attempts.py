@@ -18,6 +18,7 @@ from wdsrel.design.guard.predicting import Predictor
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import meets_limits
 from wdsrel.design.problem.formulation import Formulation
+from wdsrel.design.problem.size_rules import size_rule_notes
 from wdsrel.design.search.guarded import GuardedSearch, Rules
 from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import SearchProgress
@@ -30,13 +31,14 @@ _GIVE_UP_SHARE = 0.6
 _WIDENING_SHARE, _LEAST_EVALUATIONS = 0.2, 30
 # Failing hydrants times links that a search can simulate for every design, and that search's share.
 _MOST_FIRE_WORK, _FIRE_SHARE = 3000, 0.6
-# A design's check usually has more doubtful cases than the existing network's.
-_SLOWER_THAN_TODAY = 1.2
 # Besides its objective, a design may not raise these, if it could leave the network as it is.
 _HELD = {
     "reliability": (OUTAGES, CUSTOMER_OUTAGES, MINUTES),
     "customers": (CUSTOMER_OUTAGES, MINUTES),
 }
+_SIZE_RULES_ALONE = (
+    "The design and its bound keep the guards on slow pipes, service lines and modelling devices."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +68,11 @@ def find_design(
     why_unchecked = _check_today(formulation, guard, timetable)
     guarded = settings.is_guarded(method)
     attempt = _Attempts(formulation, search, warm_starts, guard, timetable)
-    if guarded and not formulation.no_baseline and not why_unchecked:
-        return attempt.guarded()
-    why = why_unchecked or "there is no working network to compare a design with"
-    return replace(attempt.unguarded(why if guarded else ""), why_unchecked=why_unchecked)
+    if not guarded:
+        return replace(attempt.unguarded(""), why_unchecked=why_unchecked)
+    if formulation.no_baseline:
+        return attempt.unguarded("there is no working network to compare a design with")
+    return attempt.unchecked(why_unchecked) if why_unchecked else attempt.guarded()
 
 
 def _check_today(formulation: Formulation, guard: Guard, timetable: Timetable) -> str:
@@ -125,9 +128,20 @@ class _Attempts:
             return Answer(problem, self._spent, True, "", found.safe.verdict, notes)
         return self.unguarded("no design that keeps every shutdown and hydrant safe was found")
 
-    def unguarded(self, why: str) -> Answer:
+    def unchecked(self, why: str) -> Answer:
+        """With no time for the checks, the rules on sizes can still be kept."""
+        problem, notes = self._within_size_rules()
+        if problem is not None:
+            notes += (_SIZE_RULES_ALONE, *size_rule_notes(problem.model))
+            self._starts = [own for own in self._starts if problem.allows(own)]
+        return replace(self.unguarded(why, problem), why_unchecked=why, notes=notes)
+
+    def unguarded(self, why: str, problem: Problem | None = None) -> Answer:
         formulation, search = self._formulation, self._search
-        problem, shutdowns = formulation.problem, bool(formulation.settings.check_shutdowns)
+        problem, shutdowns = (
+            problem or formulation.problem,
+            bool(formulation.settings.check_shutdowns),
+        )
         if shutdowns or search.checkpoint.outdated:
             self._starts += version_1.stored_designs(search.checkpoint, problem)
         hydrants = bool(formulation.settings.require_fire_flow)
@@ -136,7 +150,7 @@ class _Attempts:
             if not found.safe:
                 self._explain(found)
             return Answer(problem, self._spent, why_unguarded=why)
-        last_check_s = _SLOWER_THAN_TODAY * self._guard.seconds
+        last_check_s = self._guard.seconds
         if not self._spent.evaluations:
             search = search.changed(time_limit=self._timetable.for_search(last_check_s))
             return Answer(problem, search.run(problem, self._starts), why_unguarded=why)
@@ -157,7 +171,7 @@ class _Attempts:
         search = self._rest(1.0)
         progress = search.new_progress(problem.knapsack_bound)
         found = GuardedSearch(problem, search, self._guard, predictor, rules, progress)
-        starts = [start for start in self._starts if problem.allowed[problem.pipes, start].all()]
+        starts = [start for start in self._starts if problem.allows(start)]
         found.run(starts, give_up_share)
         self._add(progress)
         if progress.interrupted and not found.safe:

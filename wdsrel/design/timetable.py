@@ -8,26 +8,26 @@ from collections.abc import Iterator
 from wdsrel.core.solver_threads import finishing_within
 from wdsrel.core.wording import argument, figure
 
-# Writing a design and simulating it afresh takes about this share of the time to state its problem.
-_FINISHING_SHARE = 0.7
 # However slow the rest is, the search gets this share of the limit.
 _LEAST_SEARCH_SHARE = 0.4
 # One check of every shutdown and hydrant may take this share. A guarded search needs several.
 _CHECK_SHARE, _LEAST_CHECK_S = 0.22, 1.0
 # The last check may run over the limit by this share.
-_OVERRUN_SHARE = 0.12
+_OVERRUN_SHARE = 0.1
 # The share for tightening the bound.
 _BOUND_SHARE = 0.05
 
 
 class Timetable:
-    """`stating_s` is the time that has gone into the problem."""
+    """`stating_s` is the time that has gone into the problem.
+
+    Reading the written design and simulating it afresh come on top of the limit.
+    """
 
     def __init__(self, limit_s: float | None, stating_s: float) -> None:
         self._limit_s = limit_s or math.inf
         self._ends = time.monotonic() + self._limit_s - stating_s
         self.for_bound_s = _BOUND_SHARE * self._limit_s
-        self._finishing_s = _FINISHING_SHARE * stating_s + self.for_bound_s
 
     @property
     def overrun_s(self) -> float:
@@ -36,7 +36,7 @@ class Timetable:
     def for_search(self, reserve_s: float = 0.0) -> float | None:
         if math.isinf(self._limit_s):
             return None
-        left = self._ends - time.monotonic() - self._finishing_s - reserve_s
+        left = self._ends - time.monotonic() - self.for_bound_s - reserve_s
         return max(left, _LEAST_SEARCH_SHARE * self._limit_s)
 
     @contextlib.contextmanager

@@ -84,7 +84,7 @@ def stored_designs(checkpoint: Checkpoint, problem: Problem) -> list[Ints]:
     found = [np.array(own["best"][0]) for own in sections if "outcomes" in own and own["best"]]
     pipes, sizes = problem.allowed.shape
     fitting = [own for own in found if own.shape == (pipes,) and own.max() < sizes]
-    allowed = [own for own in fitting if problem.allowed[problem.pipes, own].all()]
+    allowed = [own for own in fitting if problem.allows(own)]
     return [own for own in allowed if problem.spare(own) >= 0]
 
 

@@ -189,6 +189,9 @@ class Problem:
     def diameters(self, choice: Ints) -> Floats:
         return self.diameter_m[self.pipes, choice[self.leader]]
 
+    def allows(self, choice: Ints) -> bool:
+        return bool(self.allowed[self.pipes, choice].all())
+
     def pipe_states(self, choice: Ints) -> PipeStates:
         return self.states[self.pipes, choice[self.leader]]
 

@@ -6,10 +6,8 @@ the rest. Unless there is only a time limit, epochs are taken in by turn, so tha
 of workers nor their speed changes the result.
 """
 
-import copy
-import time
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +15,10 @@ import numpy as np
 from wdsrel.design.problem.arrays import Problem
 from wdsrel.design.problem.evaluator import Candidate
 from wdsrel.design.search.checkpoint import Journal, pack, pack_state, unpack, unpack_state
-from wdsrel.design.search.genetic import GeneticSearch, is_large, patience
-from wdsrel.design.search.local_search import MOST_EVALUATIONS, LocalSearch, TaskRunner, TasksHere
-from wdsrel.design.search.long_runs import RUNS_IN_RESERVE, ConfirmedTasks
+from wdsrel.design.search.epoch import Epoch, Harvest
+from wdsrel.design.search.genetic import is_large, patience
+from wdsrel.design.search.local_search import MOST_EVALUATIONS
+from wdsrel.design.search.long_runs import LEAST_RUNS_IN_RESERVE
 from wdsrel.design.search.population import GeneticState
 from wdsrel.design.search.stopping import SearchProgress
 from wdsrel.design.search.workers import Workers
@@ -34,44 +33,6 @@ _FIRST_TASKS = 2
 _EXCHANGE_EVERY = 10
 # A lost epoch is sent out again. If it is lost twice, the island goes on with other random numbers.
 _ATTEMPTS, _SKIPPED_ROUNDS = 2, 1000
-
-
-@dataclass(frozen=True, eq=False)
-class Epoch:
-    """`best` is the island's own best design, and `migrant` one from elsewhere."""
-
-    island: int
-    number: int
-    seed: int
-    state: GeneticState
-    best: Candidate
-    migrant: Candidate | None
-    tasks: int
-    evaluations: int
-
-    def perform(self, search: LocalSearch, seconds: float) -> "Harvest":
-        state, deadline = copy.deepcopy(self.state), time.monotonic() + seconds
-        own = SearchProgress(-np.inf, self.evaluations, seconds, best=self.best)
-        runner: TaskRunner = TasksHere(search, deadline)
-        if search.problem.is_long:
-            known = [self.best, self.migrant, *(child.design for child in state.offspring)]
-            runner = ConfirmedTasks(search, filter(None, known), own)
-        algorithm = GeneticSearch(runner, own, state, f"{self.seed}/{self.island}", 1, False)
-        with search.evaluator.remembering():
-            if self.migrant is not None:
-                algorithm.take_in(self.migrant)
-            while own.tasks < self.tasks and own.evaluations_left >= 2 and own.seconds < seconds:
-                algorithm.advance()
-        assert own.best is not None
-        return Harvest(state, own.best, own.tasks, own.evaluations)
-
-
-@dataclass(frozen=True, eq=False)
-class Harvest:
-    state: GeneticState
-    best: Candidate
-    tasks: int
-    evaluations: int
 
 
 class Islands:
@@ -136,7 +97,7 @@ class Islands:
 
     def _reason_to_stop(self, most_tasks: int) -> str | None:
         progress = self._progress
-        needed_s = RUNS_IN_RESERVE * self._workers.local.evaluator.slowest_s
+        needed_s = LEAST_RUNS_IN_RESERVE * self._workers.local.evaluator.slowest_s
         too_late = self._problem.is_long and progress.seconds + needed_s >= progress.most_seconds
         return progress.reason_to_stop(most_tasks) or ("time limit" if too_late else None)
 

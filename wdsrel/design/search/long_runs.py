@@ -1,5 +1,6 @@
 """Search on the hours of a long run that bind, and confirm the answer on the whole run."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ from wdsrel.core.arrays import Ints
 from wdsrel.design.problem.evaluator import Candidate
 from wdsrel.design.search.genetic import GeneticSearch
 from wdsrel.design.search.global_steps import GlobalSteps
-from wdsrel.design.search.local_search import LocalSearch, Outcome, Task, TasksHere
+from wdsrel.design.search.local_search import ANY_REACH, LocalSearch, Outcome, Task, TasksHere
 from wdsrel.design.search.population import GeneticState, Offspring
 from wdsrel.design.search.stopping import SearchProgress
 
@@ -18,8 +19,10 @@ from wdsrel.design.search.stopping import SearchProgress
 _MOST_REPAIRS, _MENDING_STEPS = 3, 8
 # A task gets a round on the binding hours for each so many steps of the whole run, up to a most.
 _STEPS_PER_ROUND, _MOST_ROUNDS = 20, 16
-# Confirming gets so many whole runs' time, and the evaluations beyond this share.
-RUNS_IN_RESERVE, _SEARCH_SHARE = 2.5, 0.6
+# Confirming gets so many whole runs' time, or fewer if the search would not get this share.
+_RUNS_IN_RESERVE, LEAST_RUNS_IN_RESERVE, _SEARCH_SHARE = 2.5, 1.2, 0.6
+# A step on the branches alone is worth a whole run if it gains this share.
+_WORTH_A_RUN, _CAUTION = 0.01, 0.003
 
 
 def confirmed(
@@ -48,6 +51,24 @@ def confirmed(
         best = min(best, found, key=lambda design: design.rank)
     evaluator.snapshots = None
     return best
+
+
+def resize_branches(local: LocalSearch, progress: SearchProgress) -> None:
+    """A first gain that cannot fail: no flow changes, so the tanks and pumps keep their course."""
+    start, problem, evaluator = progress.best, local.problem, local.evaluator
+    if (
+        not (start and start.feasible and start.snapshots)
+        or progress.evaluations_left < _MENDING_STEPS
+    ):
+        return
+    counted, evaluator.snapshots = evaluator.evaluations, start.snapshots
+    branches = problem.free[problem.model.has_fixed_flow[problem.free]]
+    steps = GlobalSteps(local, np.random.default_rng(0), math.inf)
+    trial = steps.improve(evaluator.evaluate(start.choice), ANY_REACH, _CAUTION, True, branches)
+    trial, evaluator.snapshots = steps.mend(trial, _MOST_REPAIRS, start.choice), None
+    pays = trial.feasible and trial.value < (1 - _WORTH_A_RUN) * start.value
+    found = evaluator.evaluate_whole(trial.choice) if pays else None
+    progress.record(found, evaluator.evaluations - counted)
 
 
 class ConfirmedTasks:
@@ -86,7 +107,9 @@ class ConfirmedTasks:
 
     def _improved(self, task: Task, start: Candidate) -> Candidate:
         local = self.local
-        until = self._deadline - RUNS_IN_RESERVE * local.evaluator.slowest_s
+        run_s, left_s = local.evaluator.slowest_s, self._deadline - time.monotonic()
+        reserve_s = min(_RUNS_IN_RESERVE * run_s, (1 - _SEARCH_SHARE) * left_s)
+        until = self._deadline - max(reserve_s, LEAST_RUNS_IN_RESERVE * run_s)
         here = TasksHere(local, until)
         most = max(int(self._progress.evaluations_left * _SEARCH_SHARE), 1)
         [first] = here.map([replace(task, evaluations=min(task.evaluations, most))])

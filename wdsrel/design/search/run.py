@@ -16,6 +16,7 @@ from wdsrel.design.search.checkpoint import Journal, pack_state, unpack_state
 from wdsrel.design.search.genetic import TASKS_PER_ROUND
 from wdsrel.design.search.islands import Islands
 from wdsrel.design.search.local_search import LocalSearch
+from wdsrel.design.search.long_runs import resize_branches
 from wdsrel.design.search.plain_genetic import PaperSearch
 from wdsrel.design.search.population import GeneticState, Offspring
 from wdsrel.design.search.stopping import INTERRUPTED, SearchProgress
@@ -26,6 +27,8 @@ from wdsrel.io.checkpoint import Checkpoint
 # The share of the limits, and the most simulations, kept for undoing changes that gain nothing.
 _TIDYING_SHARE = 0.02
 _MOST_TIDYING = 60
+# With limits this high, the workers are started at once.
+_LONG_EVALUATIONS, _LONG_SECONDS = 1000, 3
 # A warm start that misses a limit is mostly repaired by small steps, which keep its gains.
 _WARM_BULK_CHANCE = 0.3
 
@@ -62,6 +65,10 @@ class Search:
         local = LocalSearch(problem)
         count = int(self.settings.workers or core_count())
         workers = Workers(local, count, failures, self.settings.scheduler)
+        if (self.settings.evaluations or 0) >= _LONG_EVALUATIONS or (
+            not self.settings.evaluations and (self.settings.time_limit or 0) >= _LONG_SECONDS
+        ):
+            workers.start()
         with one_blas_thread(), contextlib.closing(local.evaluator), contextlib.closing(workers):
             yield workers
 
@@ -146,6 +153,8 @@ def _begin(
         attempt(problem.relaxation.choice)
     if progress.best is not None and not progress.best.feasible:
         attempt(problem.largest)
+    if guided:
+        resize_branches(local, progress)
     return state
 
 

@@ -19,7 +19,7 @@ _SLOW_LINK_STEPS = 2e5
 _LEAST_PATIENCE_S, _PATIENCE = 60.0, 30
 # Until a job has been timed, it is taken for this many simulations like the slowest so far.
 _SIMULATIONS_PER_JOB = 10
-# A job that is still running this long after its deadline is given up.
+# A job that is still running this long and one simulation after its deadline is given up.
 _GRACE_S = 0.25
 
 
@@ -52,11 +52,17 @@ class Workers:
         self.count, self._alone = self._pool.count, count == 1 and scheduler is None
         model = local.problem.model
         self._jobs_are_slow = local.problem.steps * len(model.link_ids) > _SLOW_LINK_STEPS
-        if self._jobs_are_slow and not self._alone:
-            self._pool.start()
+        if self._jobs_are_slow:
+            self.start()
         self._waiting: deque[tuple[Job, float]] = deque()
         self._running: dict[Job, tuple[float, float]] = {}
         self._done: dict[Job, Any] = {}
+
+    def start(self) -> None:
+        """Without waiting to see whether the search is a short one."""
+        self._began = -math.inf
+        if not self._alone:
+            self._pool.start()
 
     def close(self) -> None:
         self._pool.close()
@@ -90,7 +96,7 @@ class Workers:
 
     def _advance(self) -> None:
         pool, evaluator = self._pool, self.local.evaluator
-        due = self._jobs_are_slow or time.monotonic() - self._began >= _SOLO_SECONDS
+        due = time.monotonic() - self._began >= _SOLO_SECONDS
         shared = not self._alone and due and (pool.start() or self._jobs_are_slow)
         if not shared and not self._running:
             job, deadline = self._waiting.popleft()
@@ -100,7 +106,9 @@ class Workers:
             job, deadline = self._waiting.popleft()
             slowest = max(self._slowest, _SIMULATIONS_PER_JOB * evaluator.slowest_s)
             patience_s = max(_LEAST_PATIENCE_S, _PATIENCE * slowest)
-            pool.submit(job, _perform, (job, deadline - time.time()), patience_s)
+            pool.submit(
+                job, _perform, (job, deadline - time.time(), evaluator.slowest_s), patience_s
+            )
             self._running[job] = time.monotonic(), deadline
         for job, outcome in pool.finished():
             if (timing := self._running.pop(job, None)) is None:
@@ -111,10 +119,13 @@ class Workers:
                 self._slowest = max(self._slowest, time.monotonic() - timing[0])
             self._done[job] = None if isinstance(outcome, Lost) else outcome
         for job, (_, deadline) in list(self._running.items()):
-            if time.time() > deadline + _GRACE_S:
+            if time.time() > deadline + _GRACE_S + evaluator.slowest_s:
                 del self._running[job]
                 self._done[job] = None
 
 
-def _perform(search: LocalSearch, item: tuple[Job, float]) -> Any:
-    return item[0].perform(search, item[1])
+def _perform(search: LocalSearch, item: tuple[Job, float, float]) -> Any:
+    """A worker must know how long a simulation takes before it has timed one."""
+    job, seconds, slowest_s = item
+    search.evaluator.slowest_s = max(search.evaluator.slowest_s, slowest_s)
+    return job.perform(search, seconds)
