@@ -86,17 +86,18 @@ def test_one_search_on_dask_outlives_a_worker(town, unbroken, monkeypatch):
 
 def test_the_binding_hours_give_a_designs_own_margins_and_estimate_anothers():
     problem = formulate(wdsrel.load("Net3"), DesignSettings(hours=96)).problem
-    evaluator, narrower = Evaluator(problem), problem.start.copy()
-    narrower[problem.model.pipe_ids.index("201")] -= 1
-    whole = [evaluator.evaluate(choice).margin for choice in (problem.start, narrower)]
+    evaluator, wider = Evaluator(problem), problem.start.copy()
+    wider[problem.model.has_fixed_flow] = problem.largest[problem.model.has_fixed_flow]
+    whole = [evaluator.evaluate(choice).margin for choice in (problem.start, wider)]
     evaluator.snapshots = evaluator.evaluate_whole(problem.start).snapshots
-    brief = [evaluator.evaluate(choice) for choice in (problem.start, narrower)]
+    brief = [evaluator.evaluate(choice) for choice in (problem.start, wider)]
     assert len(brief[0].run.time_s) < 10
     on_head = ~problem.rows.on_pipe
     assert brief[0].feasible
     assert brief[0].margin[on_head] == pytest.approx(whole[0][on_head], abs=1e-9)
     real, estimated = whole[1] - whole[0], brief[1].margin - brief[0].margin
-    assert np.corrcoef(real, estimated)[0, 1] > 0.8
+    assert np.abs(real).max() > 0.1
+    assert np.corrcoef(real, estimated)[0, 1] > 0.9
 
 
 @pytest.mark.parametrize("guarded", [False, True])

@@ -195,7 +195,8 @@ class _Attempts:
 
     def _within_size_rules(self) -> tuple[Problem | None, tuple[str, ...]]:
         """The problem with slow pipes capped, and a note on any that the limits need wider."""
-        problem = self._formulation.problem.without_device_velocities()
+        problem = self._formulation.problem
+        problem = problem.without_velocities(problem.model.devices)
         capped = self._formulation.within_size_rules
         within = self._restricted(problem, capped)
         if within.spare(within.relaxation.choice) < 0:

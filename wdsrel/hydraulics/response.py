@@ -10,7 +10,14 @@ from wdsrel.hydraulics.simulator import Run
 
 _MOST_INSTANTS = 5
 # A tank that falls behind draws more, so it ends about half as far out as its inflows suggest.
-TANK_FEEDBACK = 0.5
+_TANK_FEEDBACK = 0.5
+# For the same reason, and through its controls, it forgets its inflows of over a day ago.
+_TANK_MEMORY_S = 86_400
+
+
+def tank_rise(duration_s: float, area_m2: Floats) -> Floats:
+    """A tank's final rise for each cubic metre more that flows in over a run."""
+    return _TANK_FEEDBACK * min(_TANK_MEMORY_S / max(duration_s, 1), 1) / area_m2.clip(1e-3)
 
 
 class Response:
@@ -80,7 +87,8 @@ class Response:
         return self._instants[k].heading[pipes] / self._area[pipes]
 
     def _per_inflow(self, k: int, tanks: Ints) -> Floats:
-        return TANK_FEEDBACK * self._seconds[k] / self._equations.model.tank_area_m2[tanks]
+        areas = self._equations.model.tank_area_m2[tanks]
+        return self._seconds[k] * tank_rise(self._seconds.sum(), areas)
 
     def _weights(self, k: int, rows: Ints) -> tuple[Floats, FlowWeights]:
         """Each row's quantity as a weighted sum of heads and flows, a column per row."""

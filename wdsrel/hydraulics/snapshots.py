@@ -15,7 +15,7 @@ from wdsrel.hydraulics.limits import Kind, Rows, area
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.peak import link_state
 from wdsrel.hydraulics.pipe_states import PipeStates
-from wdsrel.hydraulics.response import TANK_FEEDBACK
+from wdsrel.hydraulics.response import tank_rise
 from wdsrel.hydraulics.scenario import Moment, Scenario
 from wdsrel.hydraulics.simulator import Run, Simulator
 from wdsrel.hydraulics.toolkit import UNBALANCED, NodeKind
@@ -88,7 +88,7 @@ class SnapshotSimulator:
         )
         passed, nodes = snapshots.seconds @ flow_m3s[:-1], len(model.node_ids)
         gained = (sum_by(model.end, passed, nodes) - sum_by(model.start, passed, nodes))[tanks]
-        head_m[-1, tanks] += TANK_FEEDBACK * gained / model.tank_area_m2[tanks].clip(1.0)
+        head_m[-1, tanks] += gained * tank_rise(snapshots.seconds.sum(), model.tank_area_m2[tanks])
         times = [0, *np.cumsum(snapshots.seconds).astype(int).tolist()]
         # An instant that has not quite settled is good enough for an estimate.
         code = 0 if np.isfinite(head_m).all() else UNBALANCED

@@ -94,11 +94,9 @@ class Problem:
     def duration_s(self) -> int:
         return self.checks[0].scenario.duration_s
 
-    def without_device_velocities(self) -> "Problem":
+    def without_velocities(self, devices: Mask) -> "Problem":
         """The speed in a modelling device means nothing, and in a 1 mm dummy it is mostly noise."""
-        first = replace(
-            self.checks[0], rows=self.rows.only(~self.rows.on_pipes(self.model.devices))
-        )
+        first = replace(self.checks[0], rows=self.rows.only(~self.rows.on_pipes(devices)))
         return replace(self, checks=(first, *self.checks[1:]))
 
     @cached_property

@@ -65,6 +65,9 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
     allowed = _usable(choices, settings, checks[0].rows, baseline)
     problem = _problem(choices, allowed, checks, settings, floor)
     problem = replace(problem, steps=max(len(baseline.run.time_s), duration_s // model.step_s + 1))
+    if settings.prices_work:
+        untouched = ~(choices.states.differ_from(model.pipes[:, None]) & allowed).any(axis=1)
+        problem = problem.without_velocities(model.devices & untouched)
     notes = (*size_notes, *_notes(settings, duration_s, baseline))
     found = Formulation(
         offer.existing,

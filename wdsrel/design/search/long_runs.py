@@ -17,8 +17,8 @@ from wdsrel.design.search.stopping import SearchProgress
 
 # A design that misses a limit is mended on its own binding hours so many times, by so many steps.
 _MOST_REPAIRS, _MENDING_STEPS = 3, 8
-# A task gets a round on the binding hours for each so many steps of the whole run, up to a most.
-_STEPS_PER_ROUND, _MOST_ROUNDS = 20, 16
+# A task gets a round on the binding hours for each so many links times steps of the whole run.
+_WORK_PER_ROUND, _ROUNDS = 1.5e5, (2, 16)
 # Confirming gets so many whole runs' time, or fewer if the search would not get this share.
 _RUNS_IN_RESERVE, LEAST_RUNS_IN_RESERVE, _SEARCH_SHARE = 2.5, 1.2, 0.6
 # A step on the branches alone is worth a whole run if it gains this share.
@@ -92,20 +92,25 @@ class ConfirmedTasks:
         counted, best = evaluator.evaluations, start
         if task.window is not None:
             evaluator.snapshots = start.snapshots
-            proposal = self._improved(task, start)
+            stages = [own for own in self._improved(task, start) if own.rank < start.rank]
             evaluator.snapshots = None
-            if proposal.rank < start.rank and not np.array_equal(proposal.choice, start.choice):
-                safe, rng = (
-                    start.choice if start.feasible else None,
-                    np.random.default_rng(task.seed),
-                )
+            safe, rng = start.choice if start.feasible else None, np.random.default_rng(task.seed)
+            # If the whole run refuses the last design, an earlier one may still gain.
+            while stages and best is start:
                 left = self._progress.evaluations_left - (evaluator.evaluations - counted)
-                found = confirmed(self.local, proposal.choice, safe, rng, self._deadline, left)
-                best = min(start, found, key=lambda design: design.rank)
+                found = confirmed(self.local, stages[-1].choice, safe, rng, self._deadline, left)
+                best, stages = (
+                    min(start, found, key=lambda own: own.rank),
+                    stages[: len(stages) // 2],
+                )
+                too_late = time.monotonic() + evaluator.slowest_s > self._deadline
+                if too_late or evaluator.evaluations - counted >= self._progress.evaluations_left:
+                    break
         self._known[best.choice.tobytes()] = best
         return Outcome(best, max(evaluator.evaluations - counted, 1))
 
-    def _improved(self, task: Task, start: Candidate) -> Candidate:
+    def _improved(self, task: Task, start: Candidate) -> list[Candidate]:
+        """Each design that was the best so far on the binding hours."""
         local = self.local
         run_s, left_s = local.evaluator.slowest_s, self._deadline - time.monotonic()
         reserve_s = min(_RUNS_IN_RESERVE * run_s, (1 - _SEARCH_SHARE) * left_s)
@@ -117,10 +122,13 @@ class ConfirmedTasks:
         own.record(first.best or start, first.evaluations)
         assert own.best is not None
         assert task.window is not None
+        stages = [own.best]
         child = Offspring(own.best, task.window, task.held, *task.chances, leads=any(task.chances))
         further = GeneticSearch(here, own, GeneticState(offspring=[child]), task.seed, 1, False)
-        for _ in range(min(local.problem.steps // _STEPS_PER_ROUND, _MOST_ROUNDS) - 1):
+        work = local.problem.steps * len(local.problem.model.link_ids)
+        for _ in range(int(np.clip(work / _WORK_PER_ROUND, *_ROUNDS)) - 1):
             if start.snapshots is None or child.mature or own.reason_to_stop(10**9):
                 break
             further.advance()
-        return own.best
+            stages += [own.best] * (own.best is not stages[-1])
+        return [own for own in stages if not np.array_equal(own.choice, start.choice)]
