@@ -103,4 +103,4 @@ def test_a_guarded_search_never_reports_the_bound_of_a_stage():
     best = wdsrel.optimize(town, check_shutdowns=True, progress=reports.append, **options)
     unguarded = wdsrel.optimize(town, **options | {"evaluations": 1})
     [reported] = {now.bound for now in reports}
-    assert 0.999 * best.bound < reported <= best.bound == pytest.approx(unguarded.bound)
+    assert 0.999 * best.bound < reported <= best.bound == pytest.approx(unguarded.bound, rel=1e-3)

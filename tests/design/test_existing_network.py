@@ -79,7 +79,9 @@ def test_the_written_file_differs_only_by_the_work():
 def test_the_cheapest_work_mends_a_pressure_that_is_too_low():
     options = table(("two", "replace", 200, 130, 1))
     assert cheapest(LINE, options, 38, strict=False).value == 400
-    assert cheapest(LINE, options, 38, strict=False, max_outages=9).value == 0
+    assert cheapest(LINE, options, 38, strict=False, max_outages=9).value == 400
+    low = LINE.replace("R 50", "R 25")
+    assert cheapest(low, options, 15, strict=False, max_outages=9).value == 0
 
 
 def test_leaving_is_free_unless_work_is_required():
@@ -166,11 +168,14 @@ def test_a_hydrant_that_no_work_can_help_is_named_first():
         LINE.replace("A 0 5", "A 0 5\nHILL 40 1").replace("[OPT", "up R HILL 9 150 99\n[OPT")
     )
     settings = {"objective": "cost", "existing": True, "fire_flow": 60, "workers": 1}
+    settings["evaluations"] = 60
     best = wdsrel.optimize(network, require_fire_flow=True, **settings)
     assert best.hydrants_beyond_help == ("HILL",)
     assert best.summary().startswith("Caution: 1 hydrant cannot pass")
     passes = wdsrel.fire(best.network, fire_flow=60).hydrants["passes"]
     assert passes.to_dict() == {"A": True, "HILL": False, "B": True}
+    with pytest.raises(wdsrel.InfeasibleError, match=r"\(HILL\) cannot pass"):
+        wdsrel.optimize(best.network, require_fire_flow=True, **settings)
 
 
 def test_sweep_front_and_study_agree_with_exhaustive_search(tmp_path):
@@ -271,3 +276,40 @@ def test_a_checkpoint_knows_its_options(sample, tmp_path):
         wdsrel.optimize(
             sample, options=table(("P1", "replace", 400, 120, 5)), resume=True, **settings
         )
+
+
+def test_a_loading_case_of_a_pressure_driven_file_is_delivered_in_full():
+    driven = LINE + "Demand Model PDA\nRequired Pressure 40\n"
+    fire = pd.DataFrame({"case": ["fire"], "node": "B", "fire_flow_lps": 15, "min_pressure_m": 14})
+    options = table(("two", "replace", 200, 130, 1))
+    assert steady_state(LINE.replace("B 0 20", "B 0 35"))[0][1] < 14
+    assert cheapest(driven, options, 1, loading_cases=fire).value == 400
+
+
+def test_a_misspelt_column_is_named():
+    options = table(("two", "replace", 200, 130, 1, "yes")).rename(columns={"required": "requried"})
+    with pytest.warns(wdsrel.InputWarning, match="were not read: requried"):
+        cheapest(LINE, options, 5)
+
+
+def test_required_work_cannot_be_left_out():
+    with pytest.raises(wdsrel.InputError, match="requires work on pipe two"):
+        cheapest(LINE, table(("two", "replace", 200, 130, 1, "yes")), pipes=["one"])
+
+
+@pytest.mark.parametrize("guarded", [False, True])
+def test_no_money_goes_to_work_that_gains_nothing(guarded):
+    network = LINE.replace("[RES", "C 0 5\n[RES").replace("[OPT", "new A C 500 1 80\n[OPT")
+    rows = [("one", "reline", np.nan, 130, 30), ("two", "reline", np.nan, 130, 20)]
+    rows += [("new", "build", 150, 130, 20)]
+    settings = {"budget": 2e5, "evaluations": 60, "min_velocity_mps": 0, "workers": 1}
+    best = wdsrel.optimize(
+        load_text(network), options=table(*rows), guarded=guarded, fire_flow=0, **settings
+    )
+    assert best.works["action"].to_dict() == {"new": "build"}
+
+
+def test_a_group_of_several_sizes_may_be_relined():
+    options = table(*((pipe, "reline", np.nan, 130, 1) for pipe in ("one", "two")))
+    groups = pd.DataFrame({"pipe": ["one", "two"], "group": "street"})
+    assert cheapest(LINE, options, 40, groups=groups).value == 1400

@@ -113,6 +113,11 @@ class _Attempts:
             if guard.today.hydrants is None:
                 raise InputError(f"no junction has demand, so list the {argument('hydrants')}")
             self._failing = guard.require_hydrants(problem.design(problem.largest))
+            if not self._failing.size and (hopeless := guard.failing_hydrants()):
+                raise InfeasibleError(
+                    f"{counted(len(hopeless), 'hydrant')} ({some(hopeless)}) cannot pass even "
+                    "with the largest choice for every pipe, and no other hydrant needs work"
+                )
 
     def guarded(self) -> Answer:
         if not self._guard.today.per_break:
@@ -207,7 +212,9 @@ class _Attempts:
         beyond = problem.allowed & ~capped
         excess = beyond * beyond.cumsum(axis=1) * (1 + length / length.mean())
         fixed = problem.model.devices[:, None] & ~capped
-        least = replace(self._restricted(problem, ~fixed), value=excess, exact_value=None)
+        least = replace(
+            self._restricted(problem, ~fixed), value=excess, exact_value=None, weighs_work=False
+        )
         self._add(self._rest(_WIDENING_SHARE).run(least, [within.start]))
         best = self._spent.best
         if self._spent.interrupted:

@@ -109,7 +109,7 @@ class Design(Result):
     engine_warnings: tuple[str, ...]
     worker_failures: tuple[str, ...]
     _choice: Ints
-    _title = "Optimised pipe sizes"
+    _title = "Optimised design"
     _file_patterns = ("design*.inp",)
 
     @property
@@ -262,6 +262,11 @@ class Design(Result):
             lines.append(
                 "That is worse than the existing network, which the budget, sizes, groups or "
                 "limits rule out."
+            )
+        if connected := sorted(set(self.before.unsupplied) - set(self.after.unsupplied)):
+            lines.append(
+                f"The design connects {counted(len(connected), 'junction')} ({some(connected)}), "
+                "which the existing network's figures leave out."
             )
         missed = [
             f"{counted(count, _MISSED_TODAY[limit][0])} {_MISSED_TODAY[limit][1]}"

@@ -221,8 +221,8 @@ class DesignSettings:
     )
     require_fire_flow: bool = _setting(
         False,
-        "Every hydrant must pass, even if it fails in the existing network. The minimum velocity "
-        "then holds only in a strict design.",
+        "Every hydrant must pass, even if it fails in the existing network. Those that no choice "
+        "can mend are named.",
         group="limits",
         kind="switch",
         not_in=("front",),
@@ -280,11 +280,26 @@ class DesignSettings:
         return self.options is not None or bool(self.existing)
 
     @property
+    def cheapest_work(self) -> bool:
+        return self.prices_work and self.objective == "cost"
+
+    @property
+    def limits_outages(self) -> bool:
+        return self.min_reliability is not None or self.max_outages is not None
+
+    @property
     def seeks_pressure(self) -> bool:
-        """With no other aim, the cheapest work would be none if it only had to be no worse."""
-        floors = self.min_reliability, self.max_outages
-        other_aim = self.require_fire_flow or any(floor is not None for floor in floors)
-        return self.prices_work and self.objective == "cost" and not other_aim
+        """Whether the work must reach the minimum pressure, rather than leave it no worse."""
+        own_minimum = self.min_pressure_m != DesignSettings.min_pressure_m
+        return self.cheapest_work and (
+            own_minimum or not (self.require_fire_flow or self.limits_outages)
+        )
+
+    @property
+    def waives_min_velocity(self) -> bool:
+        """A main that is sized for a fire or a peak is slow on a usual day."""
+        by_default = self.min_velocity_mps == DesignSettings.min_velocity_mps and not self.strict
+        return by_default and bool(self.require_fire_flow or self.cheapest_work)
 
     @property
     def needs_checks(self) -> bool:
@@ -295,7 +310,9 @@ class DesignSettings:
     def is_guarded(self, method: str) -> bool:
         if self.guarded is not None:
             return bool(self.guarded)
-        return self.objective != "cost" and method != "paper" and self.check_shutdowns is not False
+        # Unguarded, thin duplicates would meet a limit on outages in name only.
+        wanted = self.objective != "cost" or (self.cheapest_work and self.limits_outages)
+        return wanted and method != "paper" and self.check_shutdowns is not False
 
     def measure(self, objective: str | None = None) -> str:
         """What a figure of this objective counts. By default the objective is the design's own."""

@@ -15,6 +15,7 @@ from wdsrel.design.problem.choices import Choices
 from wdsrel.design.problem.evaluator import Evaluator
 from wdsrel.design.problem.formulation import Formulation
 from wdsrel.design.search.stopping import SearchProgress
+from wdsrel.hydraulics.limits import Kind
 from wdsrel.hydraulics.model import Model
 from wdsrel.hydraulics.simulator import Run, Simulator
 from wdsrel.network.network import Network
@@ -77,6 +78,10 @@ def limits_missed(formulation: Formulation, problem: Problem, progress: SearchPr
         causes.append(f"{limit}, by {excess}")
     elif spare < _NEARLY_SPENT * problem.capacity:
         causes.append(f"(it uses nearly all of {limit})")
+    if (problem.rows.kind == Kind.MIN_VELOCITY).any():
+        causes.append(
+            f"(The minimum velocity may bar wide pipes; try {argument('min_velocity_mps', 0)}.)"
+        )
     if formulation.no_baseline:
         causes.append(f"({formulation.no_baseline}, so the limits hold everywhere.)")
     heading = (

@@ -290,6 +290,8 @@ class ScenarioProject(Project):
         multiplier = self.option(Option.DEMAND_MULTIPLIER) * self.scenario.demand_factor
         self.set_option(Option.DEMAND_MULTIPLIER, multiplier)
         self._multiplier = multiplier
+        # In a pressure-driven file, a demand would otherwise pass by not being delivered.
+        self.call("setdemandmodel", 0, 0.0, 0.1, 0.5)
         self.call("addpattern", _CONSTANT)
         for node, _ in self.scenario.demands_m3s:
             for *_, category in junction_demands(self, node + 1):
@@ -303,7 +305,6 @@ class ScenarioProject(Project):
         self.call("setdemandmodel", 1, 0.0, max(float(required_m), 0.2), 0.5)
 
     def _hold(self) -> None:
-        self.call("setdemandmodel", 0, 0.0, 0.1, 0.5)
         for actions in self._actions.values():
             for action in actions:
                 action.suspend(self)

@@ -143,6 +143,15 @@ class Table:
         """The column as the user's file names it."""
         return self.header[self.positions[column]]
 
+    def warn_of_unread(self) -> None:
+        """For a table in which a misspelt optional column would drop a requirement."""
+        read = set(self.positions.values())
+        filters = {header_key(name) for name in self.options.where}
+        names = (name for at, name in enumerate(self.header) if name and at not in read)
+        if unread := [name for name in names if header_key(name) not in filters]:
+            message = f"{self.name}: these columns are not known, and were not read: {some(unread)}"
+            warnings.warn(message, InputWarning, stacklevel=3)
+
     def with_column(self, name: str, position: int) -> "Table":
         """The same table with one more of its columns recognised."""
         return replace(

@@ -134,6 +134,12 @@ class Guard:
         self._hydrants.require(chosen)
         return np.flatnonzero(chosen & ~passes)
 
+    def failing_hydrants(self) -> list[str]:
+        """Those of the existing network."""
+        assert self._hydrants is not None
+        nodes = self._hydrants.hydrants.nodes[~self._hydrants.today.passes]
+        return [self._network.model.node_ids[node] for node in nodes]
+
     def fire_checks(self, hydrants: Ints, design: Model) -> list[Check]:
         assert self._hydrants is not None
         return self._hydrants.as_checks(hydrants, design, self._layout(design).isolations)

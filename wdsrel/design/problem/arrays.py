@@ -76,6 +76,7 @@ class Problem:
     start: Ints
     exact_value: "Outages | None" = None
     exact_weight: "Outages | None" = None
+    weighs_work: bool = False  # whether the weight is money that is only spent on work
     steps: int = 1  # of the existing network's run
 
     @property

@@ -68,7 +68,7 @@ def formulate(network: Network, settings: DesignSettings) -> Formulation:
     if settings.prices_work:
         untouched = ~(choices.states.differ_from(model.pipes[:, None]) & allowed).any(axis=1)
         problem = problem.without_velocities(model.devices & untouched)
-    notes = (*size_notes, *_notes(settings, duration_s, baseline))
+    notes = (*size_notes, *_notes(settings, checks, baseline))
     found = Formulation(
         offer.existing,
         settings,
@@ -113,13 +113,16 @@ def _checks(
     # EPANET would force water through closed pipes to a customer whom no design has connected.
     unconnected = (baseline.new_nodes & (model.base_demand_m3s > 0))[: model.junction_count]
     pressures[0][unconnected & np.isnan(pressures[0])] = 0
-    if settings.require_fire_flow and not settings.strict:
+    if settings.waives_min_velocity:
         limits = replace(limits, min_velocity_mps=0)
     stated = stated_rows(model, limits, pressures)
     supplied, firm = layout.isolations.supplied, np.zeros(len(model.node_ids), dtype=bool)
     firm[: model.junction_count] = unconnected
     if settings.seeks_pressure:
         firm[: model.junction_count] |= supplied[: model.junction_count]
+    if settings.cheapest_work:  # a node's own limits are there to be met
+        own = (np.nan_to_num(pressures[0], nan=least_m) != least_m) | ~np.isnan(pressures[1])
+        firm[: model.junction_count] |= own & supplied[: model.junction_count]
     rows, missed = relative_to_today(stated, baseline.run, supplied, strict, firm)
     cases = loading_cases(
         model, duration_s, pressures, least_m, settings.peak_factor, settings.loading_cases
@@ -164,6 +167,7 @@ def _problem(
         np.zeros(allowed.shape),
         outage_limit,
         start,
+        weighs_work=settings.prices_work and settings.objective != "cost",
     )
     if settings.objective != "cost":
         return replace(problem, value=outages.estimate(start), weight=cost, exact_value=exact)
@@ -199,17 +203,24 @@ def _require_a_size(model: Model, allowed: Mask, fault: str) -> None:
         )
 
 
-def _notes(settings: DesignSettings, duration_s: int, baseline: Baseline) -> tuple[str, ...]:
+def _notes(
+    settings: DesignSettings, checks: tuple[Check, ...], baseline: Baseline
+) -> tuple[str, ...]:
     notes = []
     if settings.measure() == LOG_MEASURE:
         notes.append(
             f"With the linear failure model, the objective and its bound are {LOG_MEASURE}, "
             "which is more than the outages a year."
         )
-    if duration_s == 0:
+    if checks[0].scenario.duration_s == 0:
         notes.append("Limits are checked in one steady state, at the file's starting time.")
-    if settings.require_fire_flow and settings.min_velocity_mps and not settings.strict:
-        notes.append("There is no minimum velocity, as a main that suits a fire is usually slow.")
+    if len(checks) > 1:
+        names = some(check.name for check in checks[1:])
+        notes.append(f"A design must pass {counted(len(checks) - 1, 'loading case')}: {names}.")
+    if settings.waives_min_velocity:
+        notes.append(
+            "There is no minimum velocity, as a main that suits a fire or a peak is often slow."
+        )
     if settings.seeks_pressure and not settings.strict:
         notes.append("The work must meet the pressure limits, even where they are missed now.")
     if baseline.fault:

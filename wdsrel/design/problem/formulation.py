@@ -101,7 +101,9 @@ class Formulation:
     def for_least_cost(self) -> "Formulation":
         """The cheapest design within the same limits, from a formulation that has no budget."""
         old, settings = self.problem, replace(self.settings, objective="cost", budget=None)
-        problem = replace(old, value=old.weight, weight=old.value, exact_value=None)
+        problem = replace(
+            old, value=old.weight, weight=old.value, exact_value=None, weighs_work=False
+        )
         return replace(self, settings=settings, problem=problem)
 
     def budget_notes(self) -> tuple[str, ...]:

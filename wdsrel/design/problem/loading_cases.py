@@ -75,6 +75,7 @@ def loading_cases(
 
 def _read_cases(model: Model, source: TableSource) -> list[_Case]:
     table = read_table(source, _COLUMNS, "loading cases", no_spare_columns=True)
+    table.warn_of_unread()
     names = np.array(table.text("case"))
     if len(set(names)) > _MOST_CASES:
         raise InputError(f"{table.name}: over the limit of {_MOST_CASES} loading cases")

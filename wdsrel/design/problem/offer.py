@@ -6,7 +6,7 @@ import numpy as np
 
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.errors import InputError
-from wdsrel.core.wording import argument
+from wdsrel.core.wording import argument, some
 from wdsrel.design.problem.baseline import Baseline
 from wdsrel.design.problem.choices import Choices, SizeChoices
 from wdsrel.design.problem.groups import group_leaders
@@ -85,6 +85,11 @@ class Offer:
         return choices, [whole, *notes]
 
     def _work_choices(self, options: Options, notes: list[str]) -> tuple[Choices, list[str]]:
+        if (barred := options.required & ~self.changeable[options.pipe]).any():
+            names = some(self.existing.model.pipe_ids[p] for p in np.unique(options.pipe[barred]))
+            raise InputError(
+                f"{options.name} requires work on pipe {names}, not listed in {argument('pipes')}"
+            )
         options = options.only(self.changeable[options.pipe])
         if not options.pipe.size:
             raise InputError(f"{options.name} has no work for any pipe that may change")

@@ -75,6 +75,7 @@ def read_options(model: Model, source: TableSource) -> Options:
     table = read_table(source, _COLUMNS, "options", no_spare_columns=True)
     if not len(table):
         raise InputError(f"{table.name}: lists no options, so nothing may change")
+    table.warn_of_unread()
     pipe, action = table.lookup("pipe", model.pipe_ids, "pipe"), _actions(table)
     _require_possible(model, table, pipe, action)
     diameter_m = _diameters(model, table, pipe, action)

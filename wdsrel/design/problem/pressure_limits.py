@@ -40,6 +40,7 @@ def pressure_limits(
         raise InputError(
             f"{table.name}: the node limits need min_pressure_m, max_pressure_m or exempt"
         )
+    table.warn_of_unread()
     nodes = table.lookup("node", model.node_ids[:count], "junction")
     table.require_unique("node", nodes.tolist())
     exempt = table.switches("exempt") == 1

@@ -226,7 +226,11 @@ def _option_table(model: Model, options: Options, leader: Ints) -> tuple[Ints, M
     for row, pipe in enumerate(options.pipe.tolist()):
         if options.required[row]:
             listed[pipe].pop((), None)
-        key = (options.action[row], options.diameter_m[row])
+        keeps_bore = (
+            options.action[row] == Action.RELINE
+            and options.diameter_m[row] == model.diameter_m[pipe]
+        )
+        key = (options.action[row], None if keeps_bore else options.diameter_m[row])
         # Rows that differ only in roughness are told apart by their order.
         repeat = next(n for n in itertools.count() if (*key, n) not in listed[pipe])
         listed[pipe][(*key, repeat)] = row

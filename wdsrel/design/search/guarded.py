@@ -30,8 +30,9 @@ from wdsrel.design.search.global_steps import GlobalSteps
 from wdsrel.design.search.long_runs import confirmed
 from wdsrel.design.search.plain_genetic import PaperSearch
 from wdsrel.design.search.population import GeneticState, Offspring
-from wdsrel.design.search.run import Search, undo_idle_changes
+from wdsrel.design.search.run import Search
 from wdsrel.design.search.stopping import INTERRUPTED, SearchProgress
+from wdsrel.design.search.tidying import room_for_tidying, undo_idle_changes
 from wdsrel.design.search.within_limits import PredictingWorkers
 
 GLOBAL_STEP, REPAIR, POLISH = "global step", "repair", "polish"
@@ -135,9 +136,10 @@ class GuardedSearch:
                 }
                 if not self._restore():
                     self._begin(warm_starts)
-                while not (reason := self._reason_to_stop(give_up_share)):
-                    self._note_progress()
-                    self._stage()
+                with room_for_tidying(self._problem, progress):
+                    while not (reason := self._reason_to_stop(give_up_share)):
+                        self._note_progress()
+                        self._stage()
                 progress.stopped = reason
                 self._note_progress()
                 self._tidy()

@@ -20,13 +20,11 @@ from wdsrel.design.search.long_runs import resize_branches
 from wdsrel.design.search.plain_genetic import PaperSearch
 from wdsrel.design.search.population import GeneticState, Offspring
 from wdsrel.design.search.stopping import INTERRUPTED, SearchProgress
+from wdsrel.design.search.tidying import room_for_tidying, undo_idle_changes
 from wdsrel.design.search.workers import Workers
 from wdsrel.design.settings import SearchSettings
 from wdsrel.io.checkpoint import Checkpoint
 
-# The share of the limits, and the most simulations, kept for undoing changes that gain nothing.
-_TIDYING_SHARE = 0.02
-_MOST_TIDYING = 60
 # With limits this high, the workers are started at once.
 _LONG_EVALUATIONS, _LONG_SECONDS = 1000, 3
 # A warm start that misses a limit is mostly repaired by small steps, which keep its gains.
@@ -112,15 +110,9 @@ class Search:
                 for outcome in journal.unfinished_round():
                     progress.record(outcome.best, outcome.evaluations)
                 islands.begin(state)
-            _run_and_tidy(islands, workers.local, progress)
-
-
-def _run_and_tidy(islands: Islands, local: LocalSearch, progress: SearchProgress) -> None:
-    limits = progress.most_evaluations, progress.most_seconds
-    progress.most_evaluations, progress.most_seconds = (x * (1 - _TIDYING_SHARE) for x in limits)
-    islands.run()
-    progress.most_evaluations, progress.most_seconds = limits
-    undo_idle_changes(local, progress)
+            with room_for_tidying(workers.local.problem, progress):
+                islands.run()
+            undo_idle_changes(workers.local, progress)
 
 
 def _run(algorithm: PaperSearch, journal: Journal) -> None:
@@ -156,34 +148,3 @@ def _begin(
     if guided:
         resize_branches(local, progress)
     return state
-
-
-def undo_idle_changes(local: LocalSearch, progress: SearchProgress) -> None:
-    """Give pipes today's size back where the change gains nothing: each one is a trench."""
-    problem, best = local.problem, progress.best
-    if best is None or not best.feasible:
-        return
-    now, then = (problem.pipes, best.choice), (problem.pipes, problem.start)
-    idle = np.flatnonzero(
-        (best.choice != problem.start) & (problem.value[then] <= problem.value[now])
-    )
-    extra = (problem.weight[then] - problem.weight[now])[idle]
-    idle = idle[np.argsort(extra, kind="stable")]
-    pending = [idle[np.sort(extra).cumsum() <= problem.spare(best.choice)]]
-    for _ in range(_MOST_TIDYING):
-        if (
-            not pending
-            or progress.evaluations_left < 1
-            or progress.seconds + local.evaluator.slowest_s >= progress.most_seconds
-        ):
-            return
-        group, choice = pending.pop(0), best.choice.copy()
-        if not group.size:
-            return
-        choice[group] = problem.start[group]
-        trial: Candidate = local.evaluator.evaluate(choice, give_up_at=0).candidate()
-        progress.record(trial, 1)
-        if trial.feasible and trial.value <= best.value * (1 + 1e-12):
-            progress.best = best = trial
-        elif len(group) > 1:
-            pending += np.array_split(group, 2)

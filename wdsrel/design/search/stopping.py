@@ -1,8 +1,9 @@
 """What a search has spent and found, and when it should stop."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -17,6 +18,7 @@ CLOSED_GAP = 1e-6
 _WORTHWHILE = 0.003
 # A repair gets somewhere if it leaves less than this share of the violation.
 REPAIR_PROGRESS = 0.9
+_MOST_KEPT_BACK = 0.2
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,18 @@ class SearchProgress:
         self.failures += earlier.failures
         self.stopped = INTERRUPTED if earlier.interrupted else self.stopped
         return self
+
+    @contextlib.contextmanager
+    def keeping_back(self, share: float, evaluations: int = 0) -> Iterator[None]:
+        """Within this block, the limits are lower by a share, or by so many evaluations if more."""
+        limits = self.most_evaluations, self.most_seconds
+        kept = min(evaluations, _MOST_KEPT_BACK * self.most_evaluations)
+        self.most_evaluations = min(limits[0] * (1 - share), limits[0] - kept)
+        self.most_seconds *= 1 - share
+        try:
+            yield
+        finally:
+            self.most_evaluations, self.most_seconds = limits
 
     def record(self, candidate: Candidate | None, evaluations: int) -> None:
         self.evaluations += evaluations
