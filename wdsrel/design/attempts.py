@@ -1,6 +1,5 @@
 """Choose the search for a problem, and fall back on fewer guards where no safe design is found."""
 
-import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -65,29 +64,19 @@ def find_design(
     if settings.objective == "service" and (method == "paper" or formulation.no_baseline):
         cause = formulation.no_baseline or f"{argument('method', 'paper')} cannot see low pressure"
         raise InputError(f"{cause}, so it does not go with {argument('objective', 'service')}")
-    why_unchecked = _check_today(formulation, guard, timetable)
-    guarded = settings.is_guarded(method)
+    guarded, why_unchecked = settings.is_guarded(method), ""
+    if not formulation.no_baseline:
+        try:
+            with timetable.first_check(guarded):
+                _ = guard.today
+        except OutOfTime as late:
+            why_unchecked = too_slow(late.needed_s)
     attempt = _Attempts(formulation, search, warm_starts, guard, timetable)
     if not guarded:
         return replace(attempt.unguarded(""), why_unchecked=why_unchecked)
     if formulation.no_baseline:
         return attempt.unguarded("there is no working network to compare a design with")
     return attempt.unchecked(why_unchecked) if why_unchecked else attempt.guarded()
-
-
-def _check_today(formulation: Formulation, guard: Guard, timetable: Timetable) -> str:
-    """Why there is no time for the checks, if so. Those that the user names are always made."""
-    if not formulation.no_baseline:
-        try:
-            with (
-                contextlib.nullcontext()
-                if formulation.settings.needs_checks
-                else timetable.checking()
-            ):
-                _ = guard.today
-        except OutOfTime as late:
-            return too_slow(late.needed_s)
-    return ""
 
 
 class _Attempts:
@@ -143,10 +132,8 @@ class _Attempts:
 
     def unguarded(self, why: str, problem: Problem | None = None) -> Answer:
         formulation, search = self._formulation, self._search
-        problem, shutdowns = (
-            problem or formulation.problem,
-            bool(formulation.settings.check_shutdowns),
-        )
+        problem = problem or formulation.problem
+        shutdowns = bool(formulation.settings.check_shutdowns)
         if shutdowns or search.checkpoint.outdated:
             self._starts += version_1.stored_designs(search.checkpoint, problem)
         hydrants = bool(formulation.settings.require_fire_flow)

@@ -1,6 +1,5 @@
 """The result of an optimisation."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -8,37 +7,21 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wdsrel.core.arrays import Ints
-from wdsrel.core.wording import argument, counted, figure, some
+from wdsrel.core.wording import figure
 from wdsrel.design.performance import (
-    comparison_row,
     performance_figures,
-    performance_lines,
-    unchecked_hours,
-    unchecked_repair,
 )
-from wdsrel.design.settings import LOG_MEASURE, measure_of
-from wdsrel.design.work_list import work_lines, work_sentence
+from wdsrel.design.settings import measure_of
+from wdsrel.design.summary import MISSED_TODAY, headline
 from wdsrel.io.text import FilePath
 from wdsrel.network.network import Network
 from wdsrel.network.prices import money
-from wdsrel.reliability.result import Assessment, format_probability
+from wdsrel.reliability.result import Assessment
 from wdsrel.report.map_view import MapView
 from wdsrel.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MISSED_TODAY = {
-    "min_pressure": ("junction", "under the minimum pressure, which may not get worse"),
-    "max_velocity": ("pipe", "over the maximum velocity, which may not get worse"),
-    "min_velocity": ("pipe", "under the minimum velocity"),
-}
-
-WIDE_GAP = 0.1
-WEAK_BOUND = (
-    "A gap this wide shows that the bound is weak, as it leaves out much of the hydraulics. "
-    "It does not show that the design is poor. To judge it, try a longer search or another seed."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -150,7 +133,7 @@ class Design(Result):
 
         gain = f"{self._measure}, {figure(self._existing_value)} to {figure(self.value)}"
         if self.works is not None and self.objective == "cost":
-            gain = f"work for {self._money(self.value)}"
+            gain = f"work for {money(self.value, self.before._currency)}"
         return plot_changes(self.network, self._change_by_pipe, gain, ax)
 
     @property
@@ -162,7 +145,7 @@ class Design(Result):
         return grows.map({True: "larger", False: "smaller"})
 
     def _missed_counts(self) -> dict[str, int]:
-        return {limit: int((self.missed_today["limit"] == limit).sum()) for limit in _MISSED_TODAY}
+        return {limit: int((self.missed_today["limit"] == limit).sum()) for limit in MISSED_TODAY}
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -192,177 +175,7 @@ class Design(Result):
         }
 
     def _headline(self) -> list[str]:
-        return [
-            *self._caution(),
-            *self._beyond_help_lines(),
-            self._gain_sentence(),
-            *unchecked_hours(self.network.model, self.settings),
-            *self._caveats(),
-            *self._comparison(),
-            *self._work_lines(),
-            self._bound_sentence(),
-            *([WEAK_BOUND] if self.gap > WIDE_GAP else []),
-            f"Search: {counted(self.evaluations, 'simulation')} in {self.seconds:.1f} s "
-            f"({self.stopped}).",
-            *(f"EPANET warns: {warning}" for warning in self.engine_warnings),
-            *(f"One candidate was lost: {cause}." for cause in self.worker_failures),
-            *self._shutdown_lines(),
-            *self._hydrant_lines(),
-        ]
-
-    def _caution(self) -> list[str]:
-        causes = {"unguarded": self.why_unguarded, "unchecked": self.why_unchecked}
-        if self.why_unguarded == self.why_unchecked:
-            causes = {"unguarded and unchecked": self.why_unguarded}
-        return [
-            f"Caution: this design is {what}, because {why}." for what, why in causes.items() if why
-        ]
-
-    def _money(self, amount: float) -> str:
-        return money(amount, self.before._currency)
-
-    def _beyond_help_lines(self) -> list[str]:
-        if not self.hydrants_beyond_help:
-            return []
-        return [
-            f"Caution: {counted(len(self.hydrants_beyond_help), 'hydrant')} cannot pass even with "
-            f"the largest choice for every pipe: {some(self.hydrants_beyond_help)}. All the others "
-            "pass."
-        ]
-
-    def _gain_sentence(self) -> str:
-        name, is_cost = self.network.name, self.objective == "cost"
-        if self.changes.empty:
-            needless = self.works is not None and is_cost
-            why = "no work is needed" if needless else "no better design was found"
-            return f"{name}: {why}, so no pipe changes. EPANET has checked the network."
-        if is_cost:
-            gain = f"meets the limits for {self._money(self.after.cost)}"
-        else:
-            old = self._existing_value
-            gain = f"takes {self._measure} from {figure(old)} to {figure(self.value)}"
-        if self.works is not None:
-            what = work_sentence(self.works)
-            gain += "" if is_cost else f", for {self._money(self.after.cost)}"
-        else:
-            larger = int((self._change_by_pipe == "larger").sum())
-            what = (
-                f"widening {larger:,} and narrowing {len(self.changes) - larger:,} of the "
-                f"{counted(len(self.after.pipes), 'pipe')}"
-            )
-        return f"{name}: {what} {gain}. EPANET has checked the design."
-
-    def _work_lines(self) -> list[str]:
-        return [] if self.works is None else work_lines(self.works, self.network.model.units)
-
-    def _caveats(self) -> list[str]:
-        lines = []
-        old = self._existing_value
-        if self.objective != "cost" and self.value > old and not math.isclose(self.value, old):
-            lines.append(
-                "That is worse than the existing network, which the budget, sizes, groups or "
-                "limits rule out."
-            )
-        if connected := sorted(set(self.before.unsupplied) - set(self.after.unsupplied)):
-            lines.append(
-                f"The design connects {counted(len(connected), 'junction')} ({some(connected)}), "
-                "which the existing network's figures leave out."
-            )
-        missed = [
-            f"{counted(count, _MISSED_TODAY[limit][0])} {_MISSED_TODAY[limit][1]}"
-            for limit, count in self._missed_counts().items()
-            if count
-        ]
-        if missed:
-            lines.append(
-                f"The existing network has {'; and '.join(missed)}. The design may miss those "
-                f"limits too, unless you give {argument('strict', True)}."
-            )
-        return lines
-
-    def _comparison(self) -> list[str]:
-        both = (self.before, self.after)
-        currency = self.before._currency
-        cost = "Cost of the pipes" if self.works is None else "Cost of the work"
-        cost += f", {currency}" if currency else ""
-        rows = {
-            "": ["existing", "design"],
-            "Reliability (a year with no outage)": [
-                format_probability(a.log_reliability) for a in both
-            ],
-            "Outages a year, anywhere": [figure(a.outages_per_year) for a in both],
-            "Outages a year, average customer": [figure(a.customer_outages_per_year) for a in both],
-            cost: [money(a.cost) for a in both],
-        }
-        lines = [comparison_row(name, cells) for name, cells in rows.items()]
-        return lines + performance_lines(self.performance)
-
-    def _bound_sentence(self) -> str:
-        if self.bound <= 0 < self.value:
-            return "No bound above 0 is proven for this problem: a gap of 100%."
-        if self.objective == "cost":
-            floor = f"a cost of {self._money(self.bound)}"
-        elif self._measure == LOG_MEASURE:
-            floor = (
-                f"{figure(self.bound)} in {LOG_MEASURE}, which is a reliability of "
-                f"{format_probability(-self.bound)}"
-            )
-        else:
-            floor = f"{figure(self.bound)} {self._measure}"
-        kind = "guarded design" if self.guarded else "design"
-        offer = "sizes" if self.works is None else "options"
-        within = "" if self.budget is None else f" within the budget of {self._money(self.budget)}"
-        return (
-            f"For these pipes and {offer}, no {kind}{within} can go below {floor}: "
-            f"a gap of {self.gap:.2%}."
-        )
-
-    def _shutdown_lines(self) -> list[str]:
-        table = self.shutdowns
-        if table is None:
-            return []
-        which = f"the {len(table):,} segments with pipes"
-        if table["worse"].any():
-            rise = table["design_m3s"] - table["today_m3s"]
-            units = self.network.model.units
-            lines = [
-                f"Caution: shutting {table['worse'].sum():,} of {which} now delivers less water "
-                f"than in the existing network, by up to {figure(rise.max() / units.flow_m3s)} "
-                f"{units.flow} (segment {rise.idxmax()}). "
-                f"{self._remedy}"
-            ]
-        else:
-            lines = [
-                f"Shutting any of {which} delivers no less water than in the existing network."
-            ]
-        if unsolved := int(table[["today_m3s", "design_m3s"]].isna().any(axis=1).sum()):
-            lines.append(f"EPANET could not solve {unsolved:,} of the shutdowns.")
-        return lines + unchecked_repair(self.network.model, self.settings)
-
-    def _hydrant_lines(self) -> list[str]:
-        if self.hydrants is None:
-            return []
-        worse, which = (
-            self.hydrants.index[self.hydrants["worse"]],
-            counted(len(self.hydrants), "hydrant"),
-        )
-        if len(worse):
-            return [
-                f"Caution: {len(worse):,} of the {which} no longer pass, or lose over 5% of their "
-                f"flow ({some(worse)}). {self._remedy}"
-            ]
-        if self.settings["require_fire_flow"] and self.hydrants["passes_in_design"].all():
-            return [f"Each of the {which} passes."]
-        return [
-            f"None of the {which} stops passing, or loses over 5% of a flow that is too low. "
-            "Any flow above the required flow may be lost."
-        ]
-
-    @property
-    def _remedy(self) -> str:
-        if self.why_unguarded:
-            return "A larger budget or a longer search may avoid this."
-        return f"{argument('guarded', True)} prevents this."
+        return headline(self)
 
     def _charts(self) -> list[Callable[["Axes"], object]]:
         from wdsrel.design.plots import plot_lengths, plot_progress

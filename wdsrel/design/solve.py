@@ -1,6 +1,5 @@
 """From a Formulation to a Design: search, check the answer, and compare it with today."""
 
-import contextlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,7 +34,9 @@ def solve(
 ) -> Design:
     formulation.require_attainable()
     guard = guard or formulation.guard(search.settings.workers)
-    timetable = Timetable(search.settings.time_limit, formulation.seconds)
+    timetable = Timetable(
+        search.settings.time_limit, formulation.seconds, formulation.settings.needs_checks
+    )
     answer = find_design(formulation, search, warm_starts, guard, timetable)
     return answer.progress.finish(lambda: _design(formulation, answer, guard, search, timetable))
 
@@ -69,9 +70,7 @@ def _design(
     today, verdict = None, Verdict.unchecked(network.model)
     if not (why_unchecked := answer.why_unchecked):
         try:
-            with (
-                contextlib.nullcontext() if settings.needs_checks else timetable.checking(last=True)
-            ):
+            with timetable.last_check():
                 today, verdict = _verdicts(formulation, after, answer, guard, search)
         except OutOfTime as late:
             why_unchecked = too_slow(late.needed_s)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wdsrel.core.wording import figure, one_line
-from wdsrel.design.result import WIDE_GAP, Design
+from wdsrel.design.result import Design
+from wdsrel.design.summary import WIDE_GAP
 from wdsrel.network.prices import money
 
 HARM_COLUMNS = ("guarded", "shutdowns_worse", "hydrants_worse")

@@ -58,6 +58,7 @@ class ShutdownGuard:
         self.today = ShutdownFindings()
 
     def measure_today(self) -> None:
+        self.today, self.outcomes = ShutdownFindings(), {}  # a time limit may have ended a try
         self.today, self.outcomes = _Check(self, self.model, self.isolations, None).run()
 
     def check(

@@ -150,7 +150,10 @@ class GuardedSearch:
 
     def _begin(self, warm_starts: Sequence[Ints]) -> None:
         starts = {choice.tobytes(): choice for choice in (self._problem.start, *warm_starts)}
-        checked = [self._check(choice) for choice in starts.values()]
+        checked = []
+        for choice in starts.values():
+            if not self.safe or time.time() + self._check_s < self.progress.deadline:
+                checked.append(self._check(choice))
         self.latest = min(checked, key=lambda own: own.design.rank)
         if self._search.settings.method == "paper":
             self._course.kind = POLISH if self.safe else REPAIR
