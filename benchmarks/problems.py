@@ -36,8 +36,12 @@ def problem(name: str) -> tuple[wdsrel.Network, dict]:
         "catalog_only": True,
         "every_junction": True,
         "min_pressure_m": LEAST_PRESSURE_M[name],
-        "node_limits": data(f"{name}_maxp") if name in FASTEST_MPS else None,
+        "node_limits": most_pressures(name) if name in FASTEST_MPS else None,
     }
+
+
+def most_pressures(name: str) -> pd.DataFrame:
+    return data(f"{name}_maxp").set_axis(["node", "max_pressure_m"], axis=1).astype({"node": str})
 
 
 def every_size(prices: pd.DataFrame, pipes, **columns) -> pd.DataFrame:

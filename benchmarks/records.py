@@ -1,6 +1,6 @@
 """Least-cost designs and fronts of the published problems, beside pymoo's GA.
 
-python records.py [TLN HAN NYT TRN FOS PES GOY MOD BIN EXN fronts]
+python records.py [TLN HAN NYT TRN FOS PES GOY MOD BIN EXN fronts bounds]
 """
 
 import contextlib
@@ -104,8 +104,23 @@ def fronts() -> None:
         row(name, seconds, f"{found.evaluations:,}", f"{ratio:.2%}", corner)
 
 
+def bounds() -> None:
+    header("Problem", "Best known", "Knapsack", "With hydraulics", "With 3 s of branching")
+    for name in ("TLN", "HAN", "NYT", "FOS", "PES", "MOD", "BIN"):
+        network, settings = problem(name)
+        knapsack = formulate(network, DesignSettings(objective="cost", **settings)).problem
+        found = (
+            wdsrel.optimize(
+                network, objective="cost", evaluations=150, time_limit=limit, **settings
+            )
+            for limit in (None, 60)
+        )
+        figures = (TARGETS[name][0], knapsack.knapsack_bound, *(own.bound for own in found))
+        row(name, *(f"{figure:,.0f}" for figure in figures))
+
+
 if __name__ == "__main__":
     columns = ("Reached", "Median cost", "Median, longest (s)", "Confirmed", "pymoo's GA")
     header("Problem", "Target", *columns)
-    for name in sys.argv[1:] or [*TARGETS, "fronts"]:
-        least_cost(name) if name in TARGETS else fronts()
+    for name in sys.argv[1:] or [*TARGETS, "fronts", "bounds"]:
+        least_cost(name) if name in TARGETS else {"fronts": fronts, "bounds": bounds}[name]()
