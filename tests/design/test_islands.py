@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from support import TOWN, TOWN_VALVES, ctrl_c_at, load_text, wntr_results
 
 import wdsrel
-from wdsrel.core import solver_threads
 from wdsrel.design import timetable
 from wdsrel.design.problem.build import formulate
 from wdsrel.design.problem.evaluator import Evaluator
@@ -114,7 +113,8 @@ def test_a_long_runs_design_holds_in_epanet_2_2(guarded):
 
 
 def test_checks_that_do_not_fit_the_time_limit_are_left_out_and_named(town, monkeypatch):
-    monkeypatch.setattr(timetable, "finishing_within", lambda _: solver_threads.finishing_within(0))
+    for name in ("_GUARDED_CHECK_SHARE", "_LEAST_CHECK_S"):
+        monkeypatch.setattr(timetable, name, 0)
     options = {"time_limit": 60, "evaluations": 20, "hours": 0, "workers": 1, "budget": "300%"}
     best = wdsrel.optimize(town, **options)
     assert (best.guarded, best.shutdowns, best.hydrants) == (False, None, None)
