@@ -192,7 +192,7 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
         node_ids=tuple(map(file.text, each("getnodeid", nodes, "s"))),
         node_kind=node_kind,
         elevation_m=project.node_values(NodeValue.ELEVATION) * units.length_m,
-        base_demand_m3s=_as_typed(np.array(demands, dtype=float)) * units.flow_m3s,
+        base_demand_m3s=as_typed(np.array(demands, dtype=float)) * units.flow_m3s,
         mean_demand_m3s=np.array(drawn, dtype=float) * units.flow_m3s,
         tank_area_m2=np.pi / 4 * tank_diameter_m**2,
         starts_empty=empty & (node_kind == NodeKind.TANK),
@@ -201,10 +201,10 @@ def read_model(project: Project, text: bytes, file: InpFile) -> Model:
         link_kind=link_kind,
         start=start,
         end=end,
-        length_m=_as_typed(project.link_values(LinkValue.LENGTH)) * units.length_m,
-        diameter_m=_as_typed(project.link_values(LinkValue.DIAMETER)) * units.diameter_m,
-        roughness=_as_typed(project.link_values(LinkValue.ROUGHNESS)),
-        minor_loss=_as_typed(project.link_values(LinkValue.MINOR_LOSS)),
+        length_m=as_typed(project.link_values(LinkValue.LENGTH)) * units.length_m,
+        diameter_m=as_typed(project.link_values(LinkValue.DIAMETER)) * units.diameter_m,
+        roughness=as_typed(project.link_values(LinkValue.ROUGHNESS)),
+        minor_loss=as_typed(project.link_values(LinkValue.MINOR_LOSS)),
         operated=np.isin(np.arange(len(links)), list(actions)),
         always_closed=~forward & ~backward,
         direction=_direction(link_kind, forward, backward),
@@ -257,6 +257,6 @@ def junction_demands(project: Project, node: int) -> list[tuple[float, int, int]
     ]
 
 
-def _as_typed(values: Floats) -> Floats:
-    """Undo the rounding that EPANET's trip through its internal units leaves."""
+def as_typed(values: Floats) -> Floats:
+    """Round as an .inp does, which undoes the noise of a trip through other units."""
     return np.array([float(format_number(value)) for value in values])

@@ -169,6 +169,8 @@ class Problem:
 
     @cached_property
     def knapsack_bound(self) -> float:
+        if not (self.exact_value or self.exact_weight):
+            return self.relaxation.bound
         return relax(*self.least_tables, self.allowed, self.capacity).bound
 
     @cached_property

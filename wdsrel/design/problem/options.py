@@ -8,9 +8,8 @@ import numpy as np
 from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.errors import InputError
 from wdsrel.core.wording import argument, counted, some
-from wdsrel.hydraulics.model import PLACEHOLDER_M, Model
+from wdsrel.hydraulics.model import PLACEHOLDER_M, Model, as_typed
 from wdsrel.hydraulics.toolkit import Headloss, LinkKind
-from wdsrel.io.inp import format_number
 from wdsrel.io.table import PIPE_ID, Column, Table, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.prices import DIAMETER, PRICE_NAMES, PRICE_UNITS, Catalog, currency_in
@@ -170,7 +169,7 @@ def _diameters(model: Model, table: Table, pipe: Ints, action: Ints) -> Floats:
             f"{table.heading('diameter')}",
         )
     unit_m = model.units.diameter_m
-    written = np.array([float(format_number(size / unit_m)) for size in given]) * unit_m
+    written = as_typed(given / unit_m) * unit_m
     return np.where(np.isnan(given), model.diameter_m[pipe], written)
 
 
@@ -185,7 +184,7 @@ def _roughnesses(
                 f"{table.name}: the network needs {kind}, in one column named roughness"
             )
         heights = table.optional_numbers("roughness_mm", above=0) / model.units.length_m
-        given = np.array([float(format_number(height)) for height in heights])
+        given = as_typed(heights)
     for row in np.flatnonzero((given < least) | (given > most))[:1]:
         raise table.error(int(row), f"the network needs {kind}, which {given[row]:g} cannot be")
     missing = np.isnan(given)

@@ -9,9 +9,8 @@ from wdsrel.core.arrays import Floats, Ints, Mask
 from wdsrel.core.checks import require_number
 from wdsrel.core.errors import InputError
 from wdsrel.hydraulics.limits import area
-from wdsrel.hydraulics.model import Model
+from wdsrel.hydraulics.model import Model, as_typed
 from wdsrel.hydraulics.simulator import Run
-from wdsrel.io.inp import format_number
 from wdsrel.io.table import PIPE_ID, TableSource
 from wdsrel.io.table_reader import read_table
 from wdsrel.network.prices import Catalog, commercial_series, same_size
@@ -45,7 +44,7 @@ def offered_sizes(
     if len(sizes) > _MOST_SIZES:
         raise InputError(f"{len(sizes):,} sizes are on offer; the limit is {_MOST_SIZES}")
     unit_m = model.units.diameter_m
-    return np.array([float(format_number(size / unit_m)) for size in sizes]) * unit_m
+    return as_typed(sizes / unit_m) * unit_m
 
 
 def changeable_pipes(model: Model, pipes: TableSource | Sequence[str] | None) -> Mask:

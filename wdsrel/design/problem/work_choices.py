@@ -156,7 +156,8 @@ def without_candidates(network: Network, options: Options) -> Network:
         return network
     still_open = candidates[~model.always_closed[candidates]]
     edits = {model.pipe_ids[pipe]: PipeEdit(is_open=False) for pipe in still_open}
-    closed = network._edited(network.file.with_edits(edits)).model
+    file = network.file.with_edits(edits)
+    closed = network._edited(file).model
     if (stuck := candidates[~closed.always_closed[candidates]]).size:
         names = some(model.pipe_ids[pipe] for pipe in stuck)
         raise InputError(f"{network.file.name}: close the candidate pipe {names} in [STATUS]")
@@ -164,7 +165,7 @@ def without_candidates(network: Network, options: Options) -> Network:
     ends[candidates] = True
     return replace(
         network,
-        file=network.file.with_edits(edits),
+        file=file,
         model=replace(closed, candidates=tuple(candidates.tolist())),
         layer=replace(network.layer, ends=ends),
     )
